@@ -1,0 +1,3 @@
+from geobiomass.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Published models as data, and the species that they are for."""

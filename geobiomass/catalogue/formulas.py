@@ -1,0 +1,98 @@
+"""Arithmetic formulas from model files: parsed against a whitelist, evaluated on arrays."""
+
+import ast
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from geobiomass.errors import InputError
+
+MAX_CHARACTERS = 2000
+MAX_DEPTH = 60
+
+# The values name numpy functions, so that listing models does not import numpy.
+_OPERATORS = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "power",
+    ast.USub: "negative",
+    ast.UAdd: "positive",
+}
+_FUNCTIONS = {
+    "exp": ("exp", 1),
+    "ln": ("log", 1),
+    "log10": ("log10", 1),
+    "sqrt": ("sqrt", 1),
+    "abs": ("absolute", 1),
+    "min": ("minimum", 2),
+    "max": ("maximum", 2),
+}
+
+# A number, a name, or (numpy function, operand, ...).
+_Node = float | str | tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    text: str
+    names: frozenset[str]
+    tree: _Node
+
+    def evaluate(self, value_of: Callable[[str], Any]) -> Any:
+        import numpy as np
+
+        def walk(node: _Node) -> Any:
+            if isinstance(node, tuple):
+                return getattr(np, node[0])(*map(walk, node[1:]))
+            return value_of(node) if isinstance(node, str) else node
+
+        return walk(self.tree)
+
+
+def parse_formula(text: str) -> Formula:
+    """Parse arithmetic on numbers and names; both ^ and ** raise to a power.
+
+    >>> parse_formula("0.5 * volume^2").evaluate({"volume": 4.0}.get).item()
+    8.0
+    """
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"it is longer than {MAX_CHARACTERS} characters. Split it in named parts")
+    try:
+        body = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"'{text}' is not a formula. Write it like 0.6 * volume^0.98, with decimal points"
+        ) from None
+    names: set[str] = set()
+    tree = _convert(body, names, 0)
+    return Formula(text, frozenset(names), tree)
+
+
+def _convert(node: ast.expr, names: set[str], depth: int) -> _Node:
+    if depth > MAX_DEPTH:
+        raise InputError(f"it nests more than {MAX_DEPTH} operations. Split it in named parts")
+
+    def apply(function: str, *operands: ast.expr) -> _Node:
+        return (function, *(_convert(operand, names, depth + 1) for operand in operands))
+
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return float(str(number))  # through text, a huge integer becomes inf and not an error
+        case ast.Name(id=name):
+            names.add(name)
+            return name
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return apply(_OPERATORS[type(op)], left, right)
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return apply(_OPERATORS[type(op)], operand)
+        case ast.Call(ast.Name(id=name), arguments, []) if name in _FUNCTIONS:
+            function, count = _FUNCTIONS[name]
+            if len(arguments) != count:
+                raise InputError(f"{name} takes {count} value(s) and was given {len(arguments)}")
+            return apply(function, *arguments)
+    raise InputError(
+        f"'{ast.unparse(node)}' is not allowed. A formula has numbers with decimal points, names, "
+        f"+ - * / ^, brackets and the functions {', '.join(_FUNCTIONS)}"
+    )

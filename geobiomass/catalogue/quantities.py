@@ -1,0 +1,64 @@
+"""The names that models take in and give out, with their units."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Variable:
+    label: str
+    unit: str
+    # Above anything measured in a forest: larger values are nodata codes or in another unit.
+    highest: float
+    # Found without being named; compared in lower case, letters and digits only.
+    column_names: tuple[str, ...]
+    typical: float
+
+
+VARIABLES = {
+    "volume": Variable(
+        "stem volume", "m³/ha", 5000, ("volume", "vol", "volumem3ha", "volm3ha", "vm3ha"), 150
+    ),
+    "age": Variable("stand age", "years", 990, ("age", "standage", "meanage", "ageyears"), 60),
+    "site_index": Variable("site index", "m", 70, ("siteindex", "si", "siteindexm", "sim"), 14),
+    "wood_density": Variable("basic wood density", "t/m³", 1.5, ("wooddensity",), 0.45),
+    "bef": Variable("biomass expansion factor", "t/t", 20, ("bef",), 1.3),
+}
+SPECIES_COLUMNS = ("species", "treespecies", "mainspecies", "maintreespecies", "dominantspecies")
+
+CLIMATES = ("boreal", "temperate", "mediterranean")
+
+TOTALS = {
+    "agb": "Above-ground biomass",
+    "bgb": "Below-ground biomass",
+    "biomass": "Biomass",
+    "carbon": "Carbon",
+    "co2e": "CO2 equivalent",
+}
+COMPONENTS = {
+    "stem": "Stem with bark",
+    "stem_wood": "Stem wood",
+    "bark": "Stem bark",
+    "branches": "Living branches",
+    "dead_branches": "Dead branches",
+    "foliage": "Foliage",
+    "stump": "Stump",
+    "roots": "Roots",
+    "coarse_roots": "Roots over 5 cm",
+    "small_roots": "Roots under 5 cm",
+    "harvestable_roots": "Harvestable stump and roots",
+}
+
+CO2_PER_CARBON = 44 / 12
+DEFAULT_CARBON_FRACTION = 0.5
+
+
+def option_name(variable: str) -> str:
+    return "--" + variable.replace("_", "-")
+
+
+def describe(quantity: str) -> tuple[str, str]:
+    """The label of an output quantity, and the unit of its mass."""
+    if quantity.startswith("carbon_"):
+        return f"Carbon, {quantity.removeprefix('carbon_').replace('_', ' ')}", "t C"
+    unit = {"carbon": "t C", "co2e": "t CO2"}.get(quantity, "t")
+    return (TOTALS | COMPONENTS)[quantity], unit

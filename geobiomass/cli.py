@@ -1,0 +1,160 @@
+"""The command line, made from the tools' declarations."""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import click
+
+from geobiomass._version import __version__
+from geobiomass.errors import GeobiomassWarning, InputError
+from geobiomass.tools.declaration import REQUIRED, Parameter, Tool, declared_tools
+from geobiomass.tools.models import ModelInfo
+from geobiomass.tools.result import Result
+
+_BAR_AFTER_SECONDS = 1.0
+
+
+class _Command(click.Command):
+    def __init__(self, tool: Tool) -> None:
+        self._tool = tool
+        parameters = [_parameter(parameter) for parameter in tool.parameters]
+        parameters.append(
+            click.Option(["--json", "as_json"], is_flag=True, help="Print JSON instead of text.")
+        )
+        arguments = (p for p in tool.parameters if p.positional)
+        described = [f"{p.option.metavar or p.name.upper()}: {p.option.help}" for p in arguments]
+        super().__init__(
+            tool.name,
+            params=parameters,
+            callback=self._run,
+            help="\n\n".join([tool.description, *described]),
+            short_help=tool.title,
+        )
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Let `--volume a=1 b=2` stand for `--volume a=1 --volume b=2`."""
+        named = {parameter.flag for parameter in self._tool.parameters if parameter.option.named}
+        spread: list[str] = []
+        for word in args:
+            follows_pair = len(spread) > 1 and spread[-2] in named and "=" in spread[-1]
+            if follows_pair and "=" in word and not word.startswith("-"):
+                spread.append(spread[-2])
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+    def _run(self, as_json: bool, **arguments: Any) -> None:
+        with warnings.catch_warnings(), _progress(self._tool.name) as progress:
+            warnings.simplefilter("ignore", GeobiomassWarning)  # the summary has them
+            if "output" in arguments:
+                arguments["progress"] = progress
+            result = self._tool.function(**arguments)
+        if not isinstance(result, Result):
+            click.echo(_show_models(result, as_json))
+        elif as_json:
+            click.echo(json.dumps(result.record, indent=2))
+            for message in result.warnings:
+                click.echo(f"Warning: {message}", err=True)
+        else:
+            click.echo(str(result))
+
+
+def _parameter(parameter: Parameter) -> click.Parameter:
+    option, default = parameter.option, parameter.default
+    required = default is REQUIRED or (parameter.name == "output" and default is None)
+    if parameter.positional:
+        return click.Argument([parameter.name], required=required, metavar=option.metavar)
+    settings: dict[str, Any] = {
+        "help": option.help,
+        "metavar": option.metavar,
+        "required": required,
+    }
+    if option.kind == "flag":
+        settings["is_flag"] = True
+    elif option.kind == "choice":
+        settings["type"] = click.Choice(option.choices, case_sensitive=False)
+    elif option.kind == "number":
+        settings["metavar"] = "NUMBER"
+    if option.if_bare:
+        settings |= {"is_flag": False, "flag_value": option.if_bare}
+    if isinstance(default, str):
+        settings |= {"default": default, "show_default": True}
+    settings["multiple"] = option.named or option.kind in ("names", "numbers")
+    short = ["-o"] if parameter.name == "output" else []
+    return click.Option([*short, parameter.flag], **settings)
+
+
+def _show_models(models: list[ModelInfo], as_json: bool) -> str:
+    if as_json:
+        fields = ("id", "title", "kind", "citation", "status", "countries", "inputs")
+        return json.dumps([{name: getattr(m, name) for name in fields} for m in models], indent=2)
+    if len(models) == 1:
+        return str(models[0])
+    width = max(len(model.id) for model in models) + 2
+    lines = []
+    for kind, heading in (("stand", "Stand models (--model)"), ("roots", "Root models (--roots)")):
+        lines += [heading, *(f"  {m.id:<{width}}{m.title}" for m in models if m.kind == kind), ""]
+    return "\n".join([*lines, "`geobiomass models ID` shows one in full."])
+
+
+@contextlib.contextmanager
+def _progress(name: str) -> Iterator[Callable[[float], None] | None]:
+    if os.environ.get("GEOBIOMASS_PROGRESS") == "lines":  # for programs that run this one
+        yield lambda done: click.echo(f"progress {done:.4f}", err=True)
+        return
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True)
+    task, started = bar.add_task(name, total=1), time.monotonic()
+
+    def update(done: float) -> None:
+        bar.update(task, completed=done)
+        if done < 1 and time.monotonic() - started > _BAR_AFTER_SECONDS:
+            bar.start()
+
+    try:
+        yield update
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+class _Group(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except BrokenPipeError:
+            raise
+        except (OSError, MemoryError) as error:
+            cause = str(error) or "out of memory"
+            raise click.ClickException(f"{cause}. No output was changed.") from None
+
+
+cli = _Group(
+    "geobiomass",
+    commands=[_Command(tool) for tool in declared_tools()],
+    help="Forest biomass and carbon maps, with exact regional totals, from published models.",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+click.version_option(__version__, prog_name="geobiomass")(cli)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page must not fail on a name
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    cli(prog_name="geobiomass")

@@ -1,0 +1,1 @@
+"""Reading what users have; writing tables, layers, rasters and the run record."""

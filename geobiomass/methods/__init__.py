@@ -1,0 +1,1 @@
+"""The science, on numpy arrays. No files and no geometry."""

@@ -1,0 +1,217 @@
+"""Biomass of raster cells.
+
+Forest maps mostly hold whole numbers. Then `predict` is run once on every combination of them,
+and a cell only looks its result up. Any other block goes through `predict` itself.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+
+from geobiomass.methods.flags import RASTER_NODATA, Flag
+from geobiomass.methods.method import SKIPPED_SPECIES, StandMethod
+from geobiomass.methods.stands import Strata, blank_reasons, predict
+
+_MAX_TABLE_ENTRIES = 1_500_000
+_CELLS_AT_ONCE = 1 << 17  # the temporaries of this many stay in the processor's cache
+_MISSING_INPUT = int(Flag.MISSING_INPUT)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A flat block of one raster. `values` is 0 where `missing`."""
+
+    values: np.ndarray
+    missing: np.ndarray
+    highest: float
+
+    def as_floats(self, index: np.ndarray) -> np.ndarray:
+        values = self.values[index].astype(np.float64)
+        values[self.missing[index]] = np.nan
+        return values
+
+    def as_whole_numbers(self) -> np.ndarray | None:
+        whole = self.values.astype(np.uint16, copy=False)
+        if self.values.dtype.kind == "f" and not np.array_equal(whole, self.values):
+            return None
+        return whole
+
+
+@dataclass(frozen=True)
+class _Table:
+    sizes: tuple[int, ...]  # of each variable; its last place stands for a missing value
+    volumes: int
+    factors: np.ndarray  # t per m³, by variables, recipe and stand volume; stratum; quantity
+    flags: np.ndarray
+
+
+class CellPredictor:
+    """Computes blocks of cells, on any number of threads."""
+
+    def __init__(self, method: StandMethod, recipes: Sequence[int] | None) -> None:
+        """`recipes` has one for each volume raster, or is None if each cell has its own."""
+        self.method, self.recipes = method, recipes
+        self._table: _Table | None = None
+
+    def __call__(
+        self, volumes: Sequence[Cells], recipe: np.ndarray | None, variables: dict[str, Any]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The quantities and flags of each cell. A variable is Cells or a constant."""
+        count = len(volumes[0].values)
+        values = np.empty((len(self.method.quantities), count), np.float32)
+        flags = np.empty(count, np.uint16)
+        if not self._look_up(volumes, recipe, variables, values, flags):
+            self._evaluate(volumes, recipe, variables, values, flags)
+        return values, flags
+
+    def _evaluate(
+        self,
+        volumes: Sequence[Cells],
+        recipe: np.ndarray | None,
+        variables: dict[str, Any],
+        values: np.ndarray,
+        flags: np.ndarray,
+    ) -> None:
+        values[:], flags[:] = np.nan, RASTER_NODATA
+        mapped = np.flatnonzero(~np.logical_and.reduce([cells.missing for cells in volumes]))
+        for start in range(0, len(mapped), _CELLS_AT_ONCE):
+            index = mapped[start : start + _CELLS_AT_ONCE]
+            shared = {
+                name: cells.as_floats(index) if isinstance(cells, Cells) else cells
+                for name, cells in variables.items()
+            }
+            recipes = self.recipes if recipe is None else [recipe[index]]
+            stands = np.arange(len(index))
+            batches = [
+                Strata(stands, each, cells.as_floats(index), shared)
+                for each, cells in zip(recipes or (), volumes, strict=True)
+            ]
+            result = predict(self.method, len(index), batches)
+            values[:, index], flags[index] = result.values, result.flags
+
+    def _look_up(
+        self,
+        volumes: Sequence[Cells],
+        recipe: np.ndarray | None,
+        variables: dict[str, Any],
+        values: np.ndarray,
+        flags: np.ndarray,
+    ) -> bool:
+        if len(volumes) > 1 and self.method.model.mixtures != "share":
+            return False
+        rasters = [cells for cells in variables.values() if isinstance(cells, Cells)]
+        whole = []
+        for cells in (*volumes, *rasters):
+            if (numbers := cells.as_whole_numbers()) is None:
+                return False
+            whole.append(numbers)
+        stand_volume = np.zeros(len(flags), np.uint32)
+        absent = np.zeros(len(flags), np.uint8)
+        for numbers, cells in zip(whole, volumes, strict=False):
+            stand_volume += numbers
+            absent += cells.missing.view(np.uint8)
+        table = self._table_for(int(stand_volume.max()), rasters, variables)
+        if table is None:
+            return False
+        key, stride = stand_volume, table.volumes
+        for numbers, cells, size in zip(whole[len(volumes) :], rasters, table.sizes, strict=True):
+            _add_to_key(key, numbers, cells.missing, size - 1, stride)
+            stride *= size
+        if recipe is not None:
+            key += (recipe - SKIPPED_SPECIES).astype(np.uint32) * np.uint32(stride)
+        _sum_strata(
+            tuple(whole[: len(volumes)]),
+            absent,
+            key,
+            table.factors,
+            table.flags,
+            blank_reasons(self.method),
+            tuple(values),
+            flags,
+        )
+        return True
+
+    def _table_for(
+        self, volume: int, rasters: list[Cells], variables: dict[str, Any]
+    ) -> _Table | None:
+        needed = [volume + 1, *(int(cells.highest) + 2 for cells in rasters)]
+        table = self._table
+        held = [table.volumes, *table.sizes] if table else [0] * len(needed)
+        if table and all(n <= h for n, h in zip(needed, held, strict=True)):
+            return table
+        # Some room to spare, so that the next block seldom needs a new table.
+        sizes = [h if n <= h else math.ceil(n * 1.15) for n, h in zip(needed, held, strict=True)]
+        if math.prod(sizes) * len(self._tabulated_recipes()) > _MAX_TABLE_ENTRIES:
+            return None
+        self._table = table = self._tabulate(sizes, variables)
+        return table
+
+    def _tabulated_recipes(self) -> Sequence[int]:
+        return self.recipes or range(SKIPPED_SPECIES, len(self.method.recipes))
+
+    def _tabulate(self, sizes: list[int], variables: dict[str, Any]) -> _Table:
+        axes = [np.append(np.arange(size - 1.0), np.nan) for size in sizes[1:]]
+        grids = np.meshgrid(*reversed(axes), np.arange(float(sizes[0])), indexing="ij")
+        volume, *others = (grid.ravel() for grid in reversed(grids))
+        names = [name for name, cells in variables.items() if isinstance(cells, Cells)]
+        inputs = variables | dict(zip(names, others, strict=True))
+        stands = np.arange(len(volume))
+        results = [
+            predict(self.method, len(volume), [Strata(stands, recipe, volume, inputs)])
+            for recipe in self._tabulated_recipes()
+        ]
+        factors = np.array([r.values.T / np.maximum(volume, 1)[:, None] for r in results])
+        flags = np.array([result.flags for result in results])
+        if self.recipes is not None:
+            factors, flags = factors.swapaxes(0, 1), flags.T
+        factors = np.nan_to_num(factors)  # blanks are told by their flags
+        return _Table(
+            tuple(sizes[1:]),
+            sizes[0],
+            factors.astype(np.float32, order="C").ravel(),
+            flags.astype(np.uint16, order="C").ravel(),
+        )
+
+
+@numba.njit(nogil=True, cache=True)
+def _add_to_key(
+    key: np.ndarray, numbers: np.ndarray, missing: np.ndarray, if_missing: int, stride: int
+) -> None:
+    for cell in range(len(key)):
+        key[cell] += (numbers[cell] + missing[cell] * if_missing) * stride
+
+
+@numba.njit(nogil=True, cache=True)
+def _sum_strata(
+    volumes: tuple[np.ndarray, ...],
+    absent: np.ndarray,
+    key: np.ndarray,
+    factors: np.ndarray,
+    table_flags: np.ndarray,
+    reasons: int,
+    values: tuple[np.ndarray, ...],
+    flags: np.ndarray,
+) -> None:
+    # Tuples have their length at compile time, so the inner loops unroll. Unsigned indices
+    # spare the check for negative ones.
+    strata, quantities = len(volumes), len(values)
+    for cell in range(len(key)):
+        first = np.uint64(key[cell]) * np.uint64(strata)
+        raised = 0
+        for s in range(strata):
+            raised |= table_flags[first + np.uint64(s)] * (volumes[s][cell] > 0)
+        if absent[cell]:
+            raised = RASTER_NODATA if absent[cell] == strata else _MISSING_INPUT
+        elif raised & reasons:
+            raised &= reasons
+        flags[cell] = raised
+        for q in range(quantities):
+            total = np.float32(0)
+            for s in range(strata):
+                place = (first + np.uint64(s)) * np.uint64(quantities) + np.uint64(q)
+                total += np.float32(volumes[s][cell]) * factors[place]
+            values[q][cell] = np.float32(np.nan) if raised & reasons else total

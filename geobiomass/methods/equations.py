@@ -1,0 +1,136 @@
+"""Evaluating one species' equations on arrays, with the range rules and their flags."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from geobiomass.catalogue.model import ClassTable, Equations
+from geobiomass.methods.flags import EXTRAPOLATED, Flag
+
+# Each round of splitting a whole-tree mass leaves about a fifth of the error. The count is fixed,
+# so that a stand's result does not depend on the stands computed with it.
+_SPLIT_ROUNDS = 12
+
+Raised = list[tuple[int, Any]]  # each flag with a mask of where it holds, or with True
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one species is computed."""
+
+    equations: Equations
+    roots: Equations | float | None  # None: the equations give bgb themselves
+    flags: int
+
+
+def pure_stand(
+    recipe: Recipe, components: tuple[str, ...], inputs: dict[str, Any]
+) -> tuple[list[Any], Raised]:
+    """agb, bgb and the components of stands of one species, in t/ha."""
+    raised: Raised = [(recipe.flags, True)]
+    with np.errstate(all="ignore"):
+        scope = _Scope(recipe.equations, inputs, raised)
+        values = _above_and_below(scope, recipe.roots)
+        scope.default_flag = Flag.DEFAULT_COMPONENT
+        values += [scope.mass(name) for name in components]
+        undefined = ~np.isfinite(sum(values))
+    if undefined.any():
+        for flag, where in raised:
+            if flag == Flag.MISSING_INPUT:
+                undefined = undefined & ~where
+        raised.append((Flag.UNDEFINED, undefined))
+    return values, raised
+
+
+def _above_and_below(scope: "_Scope", roots: Equations | float | None) -> list[Any]:
+    if roots is None:
+        return [scope.mass("agb"), scope.mass("bgb")]
+
+    def roots_of(agb: Any, raised: Raised) -> Any:
+        if isinstance(roots, Equations):
+            return _Scope(roots, scope.inputs | {"agb": agb}, raised).mass("bgb")
+        return agb * roots
+
+    if "agb" in scope.equations.formulas:
+        agb = scope.mass("agb")
+        return [agb, roots_of(agb, scope.raised)]
+    agb = whole = scope.mass("biomass")
+    for left in reversed(range(_SPLIT_ROUNDS if isinstance(roots, Equations) else 1)):
+        bgb = roots_of(agb, [] if left else scope.raised)
+        agb = np.where(whole == 0, 0.0, whole * agb / (agb + bgb))
+    return [agb, whole - agb]
+
+
+class _Scope:
+    """Gives the value of any name of the equations, computing each once and only if needed."""
+
+    def __init__(self, equations: Equations, inputs: dict[str, Any], raised: Raised) -> None:
+        self.equations, self.inputs, self.raised = equations, inputs, raised
+        self.default_flag = Flag.DEFAULT_ROOTS
+        self._values: dict[str, Any] = {}
+        if "volume" in equations.range:
+            self.value("volume")  # flagged even where only its parts are used
+
+    def mass(self, name: str) -> Any:
+        value = self.value(name)
+        negative = np.less(value, 0)
+        if not negative.any():
+            return value
+        self.raised.append((Flag.NEGATIVE_SET_TO_ZERO, negative))
+        return np.where(negative & np.isfinite(value), 0.0, value)
+
+    def value(self, name: str) -> Any:
+        if name not in self._values:
+            self._values[name] = self._compute(name)
+        return self._values[name]
+
+    def _compute(self, name: str) -> Any:
+        equations = self.equations
+        if name in equations.completed:
+            self.raised.append((self.default_flag, True))
+        if name in equations.suspect:
+            self.raised.append((Flag.WEAK_COEFFICIENT, True))
+        if name in equations.formulas:
+            return equations.formulas[name].evaluate(self.value)
+        if name in equations.tables:
+            return self._look_up(equations.tables[name])
+        return self._input(name)
+
+    def _input(self, name: str) -> Any:
+        value = self.inputs["age" if name == "unclamped_age" else name]
+        if name != "agb":
+            self.raised.append((Flag.MISSING_INPUT, np.isnan(value)))
+        if name not in self.equations.range:
+            return value
+        low, high = self.equations.range[name]
+        outside = np.less(value, low) | np.greater(value, high)
+        self.raised.append((EXTRAPOLATED.get(name, Flag.AGE_CLAMPED), outside))
+        return value if name in EXTRAPOLATED else np.clip(value, low, high)
+
+    def _look_up(self, table: ClassTable) -> Any:
+        cells, weak = _filled(table)
+        index: Any = 0
+        missing: Any = False
+        for name, limits in zip(table.by, table.limits, strict=True):
+            value = self.value(name)
+            passed = np.searchsorted(limits[1:], value, "right" if table.lower_included else "left")
+            index = index * len(limits) + passed
+            missing = missing | np.isnan(value)
+        if weak.any():
+            self.raised.append((Flag.WEAK_COEFFICIENT, weak[index]))
+        return np.where(missing, np.nan, cells[index])
+
+
+@cache
+def _filled(table: ClassTable) -> tuple[np.ndarray, np.ndarray]:
+    """The table's cells, with each empty one taken from the nearest row; and which are weak."""
+    cells = np.array(table.rows)
+    weak = np.isnan(cells)
+    for column, empty in zip(cells.T, weak.T, strict=True):
+        known = np.flatnonzero(~empty)
+        column[:] = column[known[abs(np.arange(len(column))[:, None] - known).argmin(axis=1)]]
+    for cell in table.few_plots:
+        weak[cell] = True
+    return cells.ravel(), weak.ravel()

@@ -1,0 +1,62 @@
+"""What was substituted, extrapolated or left out, as one bit each."""
+
+from enum import IntEnum
+
+
+class Flag(IntEnum):
+    """The values are stored in flag rasters, so they never change."""
+
+    DEFAULT_ROOTS = 1
+    AGE_CLAMPED = 2
+    VOLUME_EXTRAPOLATED = 4
+    SITE_INDEX_EXTRAPOLATED = 8
+    SPECIES_SUBSTITUTED = 16
+    MIXTURE_EXTRAPOLATED = 32
+    WEAK_COEFFICIENT = 64
+    NEGATIVE_SET_TO_ZERO = 128
+    DEFAULT_COMPONENT = 256
+    MISSING_INPUT = 512
+    UNKNOWN_SPECIES = 1024
+    UNDEFINED = 2048
+    NO_MATCH = 4096
+    REPEATED_SPECIES = 8192
+    DUPLICATE_KEY = 16384
+    # Rasters hold the bits above; those below are for rows alone.
+    GEOMETRY_REPAIRED = 1 << 16
+    NO_GEOMETRY = 1 << 17
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+MEANINGS = {
+    Flag.DEFAULT_ROOTS: "roots come from a default, not from the model's own data",
+    Flag.AGE_CLAMPED: "age outside the model's range, held at the nearest limit",
+    Flag.VOLUME_EXTRAPOLATED: "volume outside the model's range",
+    Flag.SITE_INDEX_EXTRAPOLATED: "site index outside the model's range",
+    Flag.SPECIES_SUBSTITUTED: "computed with equations made for other species",
+    Flag.MIXTURE_EXTRAPOLATED: "a kind of mixed stand that the model was not fitted to",
+    Flag.WEAK_COEFFICIENT: "a doubtful coefficient, or a class with few plots or none",
+    Flag.NEGATIVE_SET_TO_ZERO: "the model gave a negative mass",
+    Flag.DEFAULT_COMPONENT: "a requested component comes from a default",
+    Flag.MISSING_INPUT: "left blank: an input is missing",
+    Flag.UNKNOWN_SPECIES: "left blank: the species is unknown to the model",
+    Flag.UNDEFINED: "left blank: the model's formula has no value here",
+    Flag.NO_MATCH: "left blank: no row in the table",
+    Flag.REPEATED_SPECIES: "several rows of one species were added up",
+    Flag.DUPLICATE_KEY: "the key stands on more than one polygon",
+    Flag.GEOMETRY_REPAIRED: "the polygon was invalid and was repaired for measuring",
+    Flag.NO_GEOMETRY: "no polygon, so no area and no totals",
+}
+
+RASTER_BITS = 15
+RASTER_NODATA = 0xFFFF
+
+EXTRAPOLATED = {"volume": Flag.VOLUME_EXTRAPOLATED, "site_index": Flag.SITE_INDEX_EXTRAPOLATED}
+OUT_OF_RANGE = Flag.AGE_CLAMPED | Flag.MIXTURE_EXTRAPOLATED | sum(EXTRAPOLATED.values())
+REASONS_FOR_BLANK = Flag.MISSING_INPUT | Flag.UNKNOWN_SPECIES | Flag.UNDEFINED | Flag.NO_MATCH
+
+
+def flags_in(bits: int) -> list[Flag]:
+    return [flag for flag in Flag if bits & flag]

@@ -1,0 +1,158 @@
+"""Biomass per hectare of stands, from their strata. Rows and raster cells both come here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geobiomass.methods.equations import Recipe, pure_stand
+from geobiomass.methods.flags import OUT_OF_RANGE, REASONS_FOR_BLANK, Flag
+from geobiomass.methods.method import MISSING_SPECIES, SKIPPED_SPECIES, StandMethod
+
+# Sums and means are rounded so that the order of the rows cannot tip a stand over a class limit.
+_DECIMALS = 9
+
+
+@dataclass(frozen=True)
+class Strata:
+    """Parts of stands, each of one species. All but `stand` may be one value for all."""
+
+    stand: np.ndarray  # the index of the stand that each belongs to
+    recipe: Any  # an index into the method's recipes, MISSING_SPECIES or SKIPPED_SPECIES
+    volume: np.ndarray
+    variables: dict[str, Any]
+
+    def take(self, index: np.ndarray) -> "Strata":
+        return Strata(
+            self.stand[index],
+            _take(self.recipe, index),
+            self.volume[index],
+            {name: _take(values, index) for name, values in self.variables.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Prediction:
+    values: np.ndarray  # t/ha, a row per quantity; a blank stand is NaN in every row
+    flags: np.ndarray
+
+    def raise_flag(self, flag: int, stands: np.ndarray, where: Any = True) -> None:
+        if np.ndim(where):
+            self.flags[stands[where]] |= int(flag)
+        elif where and flag:
+            self.flags[stands] |= int(flag)
+
+
+def predict(method: StandMethod, count: int, batches: Sequence[Strata]) -> Prediction:
+    """The method's quantities for `count` stands. A stand with no strata has no biomass."""
+    result = Prediction(np.zeros((len(method.quantities), count)), np.zeros(count, np.uint32))
+    volume = np.zeros(count)
+    for strata in batches:
+        np.add.at(volume, strata.stand, strata.volume)
+    volume = volume.round(_DECIMALS)
+    result.flags[np.isnan(volume)] = Flag.MISSING_INPUT
+
+    groups = []
+    for strata in _stocked_by_recipe(batches, volume):
+        if strata.recipe == MISSING_SPECIES:
+            result.raise_flag(Flag.MISSING_INPUT, strata.stand)
+        elif strata.recipe == SKIPPED_SPECIES:
+            result.raise_flag(Flag.UNKNOWN_SPECIES, strata.stand)
+        else:
+            groups.append(strata)
+    combine = _by_dominant_species if method.model.mixtures == "dominant" else _by_share
+    combine(method, groups, volume, result)
+
+    reasons = blank_reasons(method)
+    blank = np.flatnonzero(result.flags & reasons)
+    result.values[:, blank] = np.nan
+    result.flags[blank] &= reasons
+    return result
+
+
+def blank_reasons(method: StandMethod) -> int:
+    """The flags that leave a stand blank. A blank stand carries no others."""
+    return REASONS_FOR_BLANK | (OUT_OF_RANGE if method.blank_out_of_range else 0)
+
+
+def _stocked_by_recipe(batches: Sequence[Strata], stand_volume: np.ndarray) -> Iterator[Strata]:
+    for strata in batches:
+        stocked = (strata.volume > 0) & (stand_volume[strata.stand] > 0)
+        for recipe in np.flatnonzero(np.bincount(np.ravel(strata.recipe) - SKIPPED_SPECIES)):
+            recipe += SKIPPED_SPECIES
+            index = np.flatnonzero(stocked & (strata.recipe == recipe))
+            yield replace(strata, recipe=int(recipe)).take(index)
+
+
+def _by_share(
+    method: StandMethod, groups: list[Strata], volume: np.ndarray, result: Prediction
+) -> None:
+    """Each stratum is its share of a pure stand that has the whole stand's volume."""
+    for strata in groups:
+        whole = volume[strata.stand]
+        inputs = strata.variables | {"volume": whole}
+        recipe = method.recipes[strata.recipe]
+        _add(result, method, recipe, strata.stand, inputs, strata.volume / whole)
+
+
+def _by_dominant_species(
+    method: StandMethod, groups: list[Strata], volume: np.ndarray, result: Prediction
+) -> None:
+    """The leading group's equations serve the whole stand, or the mixed ones if none leads."""
+    model = method.model
+    if not groups:
+        return
+    by_recipe = np.zeros((len(method.recipes), len(volume)))
+    sums = {name: np.zeros(len(volume)) for name in method.variables}
+    for strata in groups:
+        np.add.at(by_recipe[strata.recipe], strata.stand, strata.volume)
+        for name, total in sums.items():
+            np.add.at(total, strata.stand, strata.volume * strata.variables[name])
+        result.raise_flag(method.recipes[strata.recipe].flags, strata.stand)
+    stocked = by_recipe.sum(axis=0)
+
+    candidates = [equations for equations in model.equations if not equations.mixed]
+    group_of = np.array([candidates.index(recipe.equations) for recipe in method.recipes])
+    by_group = np.array([by_recipe[group_of == g].sum(axis=0) for g in range(len(candidates))])
+    by_group = by_group.round(_DECIMALS)
+    in_lead = group_of[:, None] == by_group.argmax(axis=0)
+    leader = np.where(in_lead, by_recipe.round(_DECIMALS), -1).argmax(axis=0)
+    pure = by_group.max(axis=0) >= (min(model.pure_share, 2) * stocked).round(_DECIMALS)
+
+    for number, recipe in enumerate(method.recipes):
+        led = (leader == number) & (stocked > 0)
+        for stands, equations in (
+            (np.flatnonzero(led & pure), recipe.equations),
+            (np.flatnonzero(led & ~pure), model.mixed_equations),
+        ):
+            if equations is None or not len(stands):
+                continue
+            inputs = {n: (sums[n][stands] / stocked[stands]).round(_DECIMALS) for n in sums}
+            inputs["volume"] = volume[stands]
+            if equations.mixed:
+                inputs |= {
+                    f"volume_{e.name}": by_group[g, stands] for g, e in enumerate(candidates)
+                }
+                fitted = not equations.fitted_to or recipe.equations.name in equations.fitted_to
+                result.raise_flag(Flag.MIXTURE_EXTRAPOLATED, stands, not fitted)
+            _add(result, method, replace(recipe, equations=equations), stands, inputs, 1.0)
+
+
+def _add(
+    result: Prediction,
+    method: StandMethod,
+    recipe: Recipe,
+    stands: np.ndarray,
+    inputs: dict[str, Any],
+    share: Any,
+) -> None:
+    values, raised = pure_stand(recipe, method.components, inputs)
+    for total, value in zip(result.values, values, strict=True):
+        np.add.at(total, stands, value * share)
+    for flag, where in raised:
+        result.raise_flag(flag, stands, where)
+
+
+def _take(values: Any, index: np.ndarray) -> Any:
+    return values[index] if np.ndim(values) else values

@@ -1,0 +1,1 @@
+"""What a person reads: summaries, model descriptions and figures."""

@@ -1,0 +1,80 @@
+"""A model as text: its source, definitions, range and formulas."""
+
+import math
+import textwrap
+
+from geobiomass.catalogue.model import STATUSES, ClassTable, Equations, Model
+from geobiomass.catalogue.quantities import DEFAULT_CARBON_FRACTION, VARIABLES, option_name
+
+_WIDTH = 100
+
+
+def describe_model(model: Model) -> str:
+    facts = {
+        "Source": model.citation,
+        "Status": STATUSES[model.status],
+        "Sample": model.sample,
+        "Needs": ", ".join(_input(name) for name in model.inputs),
+    }
+    if model.kind == "stand":
+        fraction = model.carbon_fraction or f"{DEFAULT_CARBON_FRACTION} (default)"
+        facts |= {"Carbon": f"{fraction} of dry matter", "Mixtures": _mixtures(model)}
+    parts = [
+        [f"{model.id}: {model.title}"],
+        [_wrap(f"{name + ':':<10}{text}", 10) for name, text in facts.items() if text],
+        [_wrap(f"{name}: {text}", 2) for name, text in model.definitions.items()],
+        [_wrap(f"- {note}", 2) for note in model.notes],
+        *map(_equations, model.equations),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _input(name: str) -> str:
+    return option_name(name) + (f" ({VARIABLES[name].unit})" if name in VARIABLES else "")
+
+
+def _mixtures(model: Model) -> str:
+    if model.mixtures == "share":
+        return "each species counts by its share of the volume"
+    if model.mixed_equations is None:
+        return "the group with the most volume decides"
+    if model.pure_share > 1:
+        return "always the mixed equations"
+    return f"pure from {model.pure_share:.0%} of the volume, else the mixed equations"
+
+
+def _equations(equations: Equations) -> list[str]:
+    heading = equations.name
+    if equations.species and equations.species != (heading,):
+        heading += f" ({', '.join(equations.species)})"
+    if equations.stands_in_for:
+        heading += f"; flagged when used for other {', '.join(equations.stands_in_for)}"
+    lines = [heading]
+    for name, (low, high) in equations.range.items():
+        upper = f"to {high:g}" if math.isfinite(high) else "or more"
+        lines.append(f"  valid for {VARIABLES[name].label} {low:g} {upper} {VARIABLES[name].unit}")
+    for name, formula in equations.formulas.items():
+        remark = "  [completed, see the notes]" * (name in equations.completed)
+        remark += "  [suspect]" * (name in equations.suspect)
+        lines.append(_wrap(f"  {name} = {formula.text}{remark}", 6))
+    for name, table in equations.tables.items():
+        lines += _table(name, table)
+    return lines
+
+
+def _table(name: str, table: ClassTable) -> list[str]:
+    sign = ">=" if table.lower_included else ">"
+    lines = [f"  {name}, by {' and '.join(table.by)}" + " (* few plots)" * bool(table.few_plots)]
+    if len(table.by) == 2:
+        lines.append(" " * 12 + "".join(f"{f'{sign} {x:g}':<9}" for x in table.limits[1]))
+    for row, (limit, values) in enumerate(zip(table.limits[0], table.rows, strict=True)):
+        cells = (
+            ("-" if math.isnan(value) else f"{value:g}") + "*" * ((row, col) in table.few_plots)
+            for col, value in enumerate(values)
+        )
+        lines.append(f"    {f'{sign} {limit:g}':<8}" + "".join(f"{cell:<9}" for cell in cells))
+    return [line.rstrip() for line in lines]
+
+
+def _wrap(text: str, indent: int) -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)

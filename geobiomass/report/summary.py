@@ -1,0 +1,77 @@
+"""A run's record as a few lines of text."""
+
+import textwrap
+from typing import Any
+
+from geobiomass.catalogue.quantities import describe
+from geobiomass.errors import counted
+
+_WIDTH = 100
+
+
+def summarise(record: dict[str, Any]) -> str:
+    """The totals, flags, warnings and outputs."""
+    parts = [_method(record), _totals(record), _zones(record), _flags(record)]
+    parts.append([_wrap(f"Warning: {message}") for message in record["warnings"]])
+    parts.append([f"Wrote {path}" for path in record["outputs"]])
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def amount(value: float | None) -> str:
+    if value is None:
+        return "no value"
+    if 0 < abs(value) < 0.1:
+        return f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:,.2f}"
+
+
+def _method(record: dict[str, Any]) -> list[str]:
+    lines = [f"{model['id']}: {model['title']}" for model in record["models"]]
+    if columns := record["method"].get("columns"):
+        lines.append("Columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items()))
+    return lines
+
+
+def _totals(record: dict[str, Any]) -> list[str]:
+    totals = record["totals"]
+    area = totals["area_ha"]
+    rule = record["method"].get("area", "no area")
+    lines = [f"{amount(area)} ha with a value, {amount(totals['nodata_ha'])} ha without ({rule})"]
+    rows = [(*describe(key[:-2]), mass) for key, mass in totals.items() if key.endswith("_t")]
+    for label, unit, mass in rows:
+        mean = f"{amount(mass / area):>10} {unit}/ha" if mass is not None and area else ""
+        lines.append(f"  {label:<28}{amount(mass):>16} {unit:<6}{mean}".rstrip())
+    if "total" in totals:
+        unit = record["method"]["unit"].removesuffix("/ha")
+        lines.append(f"  Sum of the zones: {amount(totals['total'])} {unit}".rstrip())
+    return lines
+
+
+def _zones(record: dict[str, Any]) -> list[str]:
+    zones = record.get("zone_totals", record["totals"])
+    if "zones" not in zones:
+        return []
+    line = f"{counted(zones['zones'], 'zone')}, {zones['zones_with_data']:,} with data"
+    if "carbon_t" in zones:
+        line += f": {amount(zones['carbon_t'])} t C on {amount(zones['area_ha'])} ha"
+    if zones["outside_ha"] >= 0.005:
+        line += f"; {amount(zones['outside_ha'])} ha lie outside the raster"
+    return [line]
+
+
+def _flags(record: dict[str, Any]) -> list[str]:
+    noun = "cell" if "cells" in record["totals"] else "stand"
+    carbon = record["totals"].get("carbon_t")
+    lines = []
+    for name, flag in record["flags"].items():
+        touched = f"{counted(flag['count'], noun)}, {amount(flag['area_ha'])} ha"
+        if carbon and flag["carbon_t"] is not None:
+            touched += f", {flag['carbon_t'] / carbon:.1%} of the carbon"
+        lines += [f"  {name}: {touched}", f"      {flag['meaning']}"]
+    return ["Flags", *lines] if lines else []
+
+
+def _wrap(text: str) -> str:
+    return textwrap.fill(
+        text, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )

@@ -1,0 +1,1 @@
+"""Grids, ground area, exact coverage, and running work block by block."""

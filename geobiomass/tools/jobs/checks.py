@@ -1,0 +1,63 @@
+"""Checks on a model's inputs that are the same for columns and rasters."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from geobiomass.catalogue.quantities import VARIABLES, option_name
+from geobiomass.errors import InputError
+from geobiomass.methods.flags import MEANINGS, OUT_OF_RANGE, flags_in
+from geobiomass.tools.declaration import as_number, split_named
+from geobiomass.tools.jobs.run import Run
+
+
+def volumes_by_species(run: Run, exists: Callable[[str], bool]) -> list[tuple[str | None, Any]]:
+    """One volume without a species, or any number with one each."""
+    named = split_named(run.options.volume, exists) or [(None, None)]
+    names = [name and name.casefold() for name, _ in named]
+    if len(named) > 1 and None in names:
+        raise InputError(
+            "With several volumes, give each its species: --volume pine=... and so on."
+        )
+    if names[0] is not None and run.options.species is not None:
+        raise InputError("--volume names the species already. Leave out --species.")
+    sources = [str(given) for _, given in named if constant("volume", given) is None]
+    for item, count in (*Counter(names).items(), *Counter(sources).items()):
+        if count > 1:
+            raise InputError(f"--volume has {item} twice, which would count it twice. Check it.")
+    return named
+
+
+def refuse_out_of_range(run: Run, flags: np.ndarray, place: Callable[[int], str]) -> None:
+    if run.options.out_of_range != "refuse":
+        return
+    outside = np.flatnonzero(flags & OUT_OF_RANGE)
+    if len(outside):
+        causes = (MEANINGS[f].split(",")[0] for f in flags_in(flags[outside[0]] & OUT_OF_RANGE))
+        model = run.options.model
+        raise InputError(
+            f"{place(int(outside[0]))}: {'; '.join(causes)}. `geobiomass models {model}` shows the "
+            "range. Choose another model, or give --out-of-range flag or blank."
+        )
+
+
+def implausible(name: str, value: float, place: str) -> InputError:
+    variable = VARIABLES[name]
+    return InputError(
+        f"{place}: {value:.10g} is not a possible {variable.label} (0 to {variable.highest:g} "
+        f"{variable.unit}). If it means no data, add --missing={value:.10g}; otherwise convert "
+        f"the values to {variable.unit}."
+    )
+
+
+def constant(name: str, given: Any) -> float | None:
+    """The number that stands for a column or raster, if it is one."""
+    value = as_number(given)
+    if value is not None and not 0 <= value <= VARIABLES[name].highest:
+        variable = VARIABLES[name]
+        raise InputError(
+            f"{option_name(name)} is {given} but must be 0 to {variable.highest:g} {variable.unit}."
+        )
+    return value

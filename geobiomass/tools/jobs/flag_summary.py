@@ -1,0 +1,32 @@
+"""The record's account of the flags."""
+
+from collections.abc import Mapping
+
+from geobiomass.errors import counted
+from geobiomass.methods.flags import MEANINGS, Flag
+from geobiomass.tools.jobs.run import Run
+
+# By a combination of flags: how many stands or cells have it, their hectares, and their carbon,
+# which is None if they were left blank.
+Touched = Mapping[int, tuple[int, float, float | None]]
+
+
+def record_flags(run: Run, touched: Touched, noun: str) -> None:
+    for flag in Flag:
+        parts = [part for bits, part in touched.items() if bits & flag]
+        if parts:
+            carbon = [part[2] for part in parts if part[2] is not None]
+            run.record["flags"][flag.label] = {
+                "bit": int(flag),
+                "meaning": MEANINGS[flag],
+                "count": sum(part[0] for part in parts),
+                "area_ha": sum(part[1] for part in parts),
+                "carbon_t": sum(carbon) if carbon else None,
+            }
+    blank = [part for part in touched.values() if part[2] is None]
+    if blank:
+        count, hectares = sum(part[0] for part in blank), sum(part[1] for part in blank)
+        run.warn(
+            f"The totals leave out {counted(count, noun)} ({hectares:,.2f} ha) that could not be "
+            "computed. The flags say why."
+        )

@@ -1,0 +1,158 @@
+"""Cells that hold a stand or class id, joined to a table of attributes or of carbon densities."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from geobiomass.catalogue.quantities import CO2_PER_CARBON, option_name
+from geobiomass.errors import InputError, counted, listing
+from geobiomass.io.rasters import RasterReader
+from geobiomass.io.table import Table
+from geobiomass.methods.flags import RASTER_NODATA, Flag
+from geobiomass.spatial.grid import Window
+from geobiomass.tools.declaration import split_named
+from geobiomass.tools.jobs.choose_method import MethodChooser
+from geobiomass.tools.jobs.codes import CodeIndex, whole_codes
+from geobiomass.tools.jobs.inventory import compute_stands
+from geobiomass.tools.jobs.join import Rows, apply_where
+from geobiomass.tools.jobs.run import Run
+
+_HIGHEST_CARBON_T_HA = 20_000  # deep peat holds a few thousand
+_MODEL_OPTIONS = ("model", "volume", "species", "age", "roots", "carbon_fraction", "components")
+
+
+class IdRaster:
+    def __init__(self, run: Run) -> None:
+        self._run, options = run, run.options
+        if options.table is None or options.on is None:
+            raise InputError("--ids needs a --table, and --on for its column that holds the ids.")
+        raster = run.open_raster("ids", options.ids)
+        self.readers = [RasterReader(raster, raster.grid, options.missing)]
+        (self._table,) = apply_where(run, [run.read_table("table", options.table)])
+        self._ids, rows = _group_by_id(run, self._table)
+        self.complete: Callable[[Sequence[Any]], dict[str, Any]]
+        if options.pool:
+            pools, flags = _read_pools(run, rows)
+            values = np.array(list(pools.values()))
+            self.quantities, self.complete = tuple(pools), self._sum_pools
+            self.model_id = "carbon densities"
+        else:
+            method, prediction, _ = compute_stands(run, MethodChooser(run), rows, self._place)
+            values, flags = prediction.values, prediction.flags
+            self.quantities, self.complete = method.quantities, method.complete
+            self.model_id = method.model.id
+        # After the table's ids comes a place for any other.
+        self._values = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan).astype(np.float32)
+        self._flags = np.append(flags, Flag.NO_MATCH).astype(np.uint16)
+        self._index = CodeIndex(self._ids)
+        self._seen = np.zeros(len(self._flags), bool)
+        self._unmatched: list[np.ndarray] = []
+
+    def _place(self, stand: int) -> str:
+        return f"{self._table.name}, id {self._ids[stand]}"
+
+    def _sum_pools(self, values: Sequence[Any]) -> dict[str, Any]:
+        carbon = sum(values)
+        pools = dict(zip(self.quantities, values, strict=True))
+        return {"carbon": carbon, "co2e": carbon * CO2_PER_CARBON} | pools
+
+    def compute(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        codes, missing = whole_codes(self.readers[0], window)
+        places = self._index.find(codes, missing)
+        self._seen[places] = True
+        self._unmatched.append(np.unique(codes[(places == len(self._ids)) & ~missing]))
+        flags = self._flags[places]
+        flags[missing] = RASTER_NODATA
+        return self._values.take(places, axis=1), flags
+
+    def conclude(self) -> None:
+        raster, table = self.readers[0].raster, self._table.name
+        unmatched = np.unique(np.concatenate(self._unmatched))
+        unused = self._ids[~self._seen[:-1]]
+        if len(unused) == len(self._ids):
+            raise InputError(
+                f"No id of {raster} ({listing(unmatched, 5)}) is in {table} "
+                f"({listing(unused, 5)}). Check --on."
+            )
+        if len(unmatched):
+            self._run.warn(
+                f"{raster}: no row in the table for {counted(len(unmatched), 'id')}, left blank: "
+                f"{listing(unmatched, 6)}."
+            )
+        if len(unused):
+            self._run.warn(
+                f"{table}: no cell for {counted(len(unused), 'id')}, not counted: "
+                f"{listing(unused, 6)}."
+            )
+        self._run.record["join"] = {
+            "rows": len(self._table),
+            "ids_without_rows": len(unmatched),
+            "ids_without_cells": len(unused),
+        }
+
+
+def _group_by_id(run: Run, table: Table) -> tuple[np.ndarray, Rows]:
+    key = table.column(run.options.on, "--on")
+    numbers = table.numbers(key)
+    empty = np.isnan(numbers)
+    for row in np.flatnonzero(~empty & ((numbers != np.rint(numbers)) | (abs(numbers) >= 2**53))):
+        raise InputError(
+            f"{table.place(row, key)}: {numbers[row]:.17g} cannot be an id in a raster. Use whole "
+            "numbers of up to 15 digits."
+        )
+    if empty.all():
+        raise InputError(f"{table.name}, column {key} is empty. Check --on.")
+    if empty.any():
+        lines = listing(table.positions[empty], 5)
+        run.warn(f"{table.name}, {table.position_word} {lines}: no id, so not counted.")
+    ids, stand = np.unique(numbers[~empty].astype(np.int64), return_inverse=True)
+    flags = np.zeros(len(ids), np.uint32)
+    return ids, Rows(len(ids), stand, table.take(np.flatnonzero(~empty)), None, flags, (key,))
+
+
+def _read_pools(run: Run, rows: Rows) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each pool's density by id, and the ids' flags."""
+    table = rows.table
+    assert table is not None
+    for option in (name for name in _MODEL_OPTIONS if getattr(run.options, name)):
+        raise InputError(f"--pool gives the carbon itself. Leave out {option_name(option)}.")
+    keep = _one_row_per_id(run, rows)
+    pools: dict[str, np.ndarray] = {}
+    columns: dict[str, str] = {}
+    for name, given in split_named(run.options.pool, lambda text: bool(table.find(text))):
+        column = table.column(str(given), "--pool")
+        words = re.findall(r"[a-z0-9]+", (name or column).lower())
+        pool = re.sub(r"^(c|carbon)_|_t_ha$", "", "_".join(words)) or str(len(pools) + 1)
+        if f"carbon_{pool}" in pools or column in columns.values():
+            raise InputError(f"--pool has {name or column} twice. Give each pool once.")
+        values = table.numbers(column, run.options.missing)
+        for row in np.flatnonzero((values < 0) | (values > _HIGHEST_CARBON_T_HA)):
+            raise InputError(
+                f"{table.place(row, column)}: {values[row]:g} is not a carbon density in t C/ha. "
+                f"Convert the values, or add --missing={values[row]:g} if it means no data."
+            )
+        pools[f"carbon_{pool}"] = np.bincount(rows.stand[keep], values[keep], rows.count)
+        columns[f"carbon_{pool}"] = column
+    blank = np.isnan(sum(pools.values()))
+    run.record["method"]["columns"] = columns
+    pools = {name: np.where(blank, np.nan, values) for name, values in pools.items()}
+    return pools, blank * int(Flag.MISSING_INPUT)
+
+
+def _one_row_per_id(run: Run, rows: Rows) -> np.ndarray:
+    assert rows.table is not None
+    first = np.zeros(len(rows.stand), bool)
+    first[np.unique(rows.stand, return_index=True)[1]] = True
+    if first.all():
+        return first
+    table, choice = rows.table, run.options.duplicates
+    where = f"{table.name}, {table.position_word} {listing(table.positions[~first], 5)}"
+    if choice == "stop":
+        raise InputError(
+            f"{where}: the id has an earlier row too. Pick rows with --where, or give "
+            "--duplicates first or sum."
+        )
+    run.warn(f"{where}: repeats an id, and was {'added' if choice == 'sum' else 'left out'}.")
+    return first | (choice == "sum")

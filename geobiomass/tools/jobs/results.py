@@ -1,0 +1,54 @@
+"""Turning computed values into output columns, totals and the record's account of the flags."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from geobiomass.errors import listing
+from geobiomass.io.outputs import Outputs
+from geobiomass.io.table import Table
+from geobiomass.io.write_table import write_table
+from geobiomass.methods.flags import flags_in
+from geobiomass.tools.jobs.run import Run
+
+
+def mass_columns(per_ha: Mapping[str, np.ndarray], hectares: np.ndarray) -> dict[str, np.ndarray]:
+    columns = {}
+    for name, values in per_ha.items():
+        columns[f"{name}_t_ha"] = values
+        columns[f"{name}_t"] = values * hectares
+    return columns
+
+
+def flag_column(flags: np.ndarray) -> pa.Array:
+    distinct, index = np.unique(flags, return_inverse=True)
+    texts = [";".join(flag.label for flag in flags_in(bits)) for bits in distinct.tolist()]
+    return pa.array(texts, pa.string()).take(index)
+
+
+def with_results(run: Run, table: Table, results: Mapping[str, Any]) -> Table:
+    """The table with the results after its own columns, which give way if a name is taken."""
+    data = table.typed()
+    taken = {name.lower() for name in (*data.column_names, *results)}
+    renamed = {}
+    for name in (name for name in data.column_names if name.lower() in results):
+        renamed[name] = name + "_input"
+        while renamed[name].lower() in taken:
+            renamed[name] += "_"
+        taken.add(renamed[name].lower())
+    if renamed:
+        changes = listing((f"{old} as {new}" for old, new in renamed.items()), 30)
+        run.warn(f"{table.name} has columns named like results. They are kept: {changes}.")
+    columns = {renamed.get(name, name): data[name] for name in data.column_names}
+    for name, values in results.items():
+        if isinstance(values, str):
+            values = pa.repeat(values, len(table))
+        columns[name] = pa.array(values, from_pandas=True)
+    return replace(table, data=pa.table(columns), untyped=False)
+
+
+def write_results(run: Run, outputs: Outputs, name: str, table: Table, results: int) -> None:
+    run.warn(*write_table(table, outputs.staged(name), len(table.columns) - results))

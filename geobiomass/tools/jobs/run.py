@@ -1,0 +1,171 @@
+"""What every job shares: its inputs, its warnings, its outputs and the record of it all."""
+
+import contextlib
+import datetime
+import json
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from geobiomass._version import __version__
+from geobiomass.errors import GeobiomassWarning, InputError
+from geobiomass.io.outputs import Outputs
+from geobiomass.io.sources import Source, find_source, sha256
+from geobiomass.tools.result import Result
+
+if TYPE_CHECKING:
+    from geobiomass.io.rasters import Raster
+    from geobiomass.io.table import Table
+
+RECORD_VERSION = 1
+_LIBRARIES = ("numpy", "rasterio", "pyogrio", "shapely", "pyproj", "numba", "dask")
+
+
+class Run:
+    def __init__(self, tool: str, options: SimpleNamespace) -> None:
+        self.options = options
+        self.record: dict[str, Any] = {
+            "format": "geobiomass-run",
+            "format_version": RECORD_VERSION,
+            "tool": tool,
+            "created": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
+            "working_directory": str(Path.cwd()),
+            "options": {k: _plain(v) for k, v in vars(options).items() if k != "progress"},
+            "inputs": [],
+            "models": [],
+            "method": {},
+            "totals": {},
+            "flags": {},
+            "warnings": [],
+            "outputs": [],
+        }
+        self._checksums: dict[Path, Future[str]] = {}
+        self._outputs: Outputs | None = None
+
+    def warn(self, *messages: str) -> None:
+        self.record["warnings"] += [m for m in messages if m not in self.record["warnings"]]
+
+    def report_progress(self, done: float) -> None:
+        if self.options.progress:
+            self.options.progress(done)
+
+    # Reading. The readers are imported here, so that checksums get going while they load.
+
+    def note_input(self, role: str, source: Source, files: Iterable[Path] | None = None) -> None:
+        paths = [path.absolute() for path in (source.files() if files is None else files)]
+        for path in paths:
+            if path not in self._checksums:
+                self._checksums[path] = _in_background(sha256, path)
+        entry = {"role": role, "source": str(source), "files": paths}
+        self.record["inputs"].append(entry)
+
+    def read_table(self, role: str, given: Any, geometry: bool = False) -> "Table":
+        if isinstance(given, str | os.PathLike):
+            given = find_source(given)
+            self.note_input(role, given)
+        elif hasattr(given, "columns"):
+            self.record["inputs"].append({"role": role, "source": "data frame", "files": []})
+        else:
+            raise InputError(f"{role} is a {type(given).__name__}. Give a path or a data frame.")
+        from geobiomass.io.read_table import Reading, read_table
+
+        decimal = {"point": ".", "comma": ","}.get(getattr(self.options, "decimal", None) or "")
+        table = read_table(given, Reading(self._crs(), self.options.encoding, decimal), geometry)
+        self.warn(*table.notes)
+        return table
+
+    def open_raster(self, role: str, given: Any) -> "Raster":
+        from geobiomass.io.rasters import open_raster
+
+        if not isinstance(given, str | os.PathLike):
+            raise InputError(f"{role} is a {type(given).__name__}. Give the path of a raster.")
+        raster = open_raster(find_source(given), self._crs())
+        self.note_input(role, raster.source, raster.files)
+        return raster
+
+    def _crs(self) -> Any:
+        from geobiomass.io.crs import parse_crs
+
+        return None if self.options.crs is None else parse_crs(self.options.crs)
+
+    # Writing
+
+    def plan_outputs(self, folder: Path, names: list[str], record_name: str) -> None:
+        """Say what will be written, and stop now if it may not be."""
+        self._outputs = Outputs(folder, [*names, record_name], self.options.overwrite)
+        self._outputs.check(self._checksums)
+        self.record["outputs"] = [str(path) for path in self._outputs.paths]
+
+    def plan_output_file(self, table: "Table | None" = None) -> None:
+        from geobiomass.io.write_table import check_writable
+
+        if self.options.output is not None:
+            path = Path(self.options.output).expanduser()
+            self.plan_outputs(path.parent, [path.name], f"{path.name}.run.json")
+            check_writable(path, table)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[Outputs | None]:
+        """Stage the outputs. Leaving completes the record, and puts everything in its place."""
+        with self._outputs or contextlib.nullcontext() as outputs:
+            yield outputs
+            self._complete_record()
+            if outputs:
+                text = json.dumps(self.record, indent=2, ensure_ascii=False, allow_nan=False)
+                outputs.staged(outputs.names[-1]).write_text(
+                    text + "\n", encoding="utf-8", errors="backslashreplace"
+                )
+
+    def _complete_record(self) -> None:
+        for entry in self.record["inputs"]:
+            entry["files"] = [
+                {"path": str(p), "bytes": p.stat().st_size, "sha256": self._checksums[p].result()}
+                for p in entry["files"]
+            ]
+        self.record["versions"] = {
+            "geobiomass": __version__,
+            "python": sys.version.split()[0],
+            **{name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules},
+        }
+        self.record = _plain(self.record)
+
+    def result(self, make_data: Callable[[], Any] | None) -> Result:
+        self.report_progress(1.0)
+        for message in self.record["warnings"]:
+            warnings.warn(message, GeobiomassWarning, stacklevel=4)
+        return Result(self.record, make_data)
+
+
+def _in_background(function: Callable[[Path], str], path: Path) -> Future[str]:
+    """On a daemon thread, so that a run that fails does not wait for it."""
+    future: Future[str] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(function(path))
+        except OSError as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return future
+
+
+def _plain(value: Any) -> Any:
+    """The value as JSON can hold it."""
+    if isinstance(value, float):
+        return float(value) if abs(value) < float("inf") else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "columns"):
+        return "data frame"
+    return _plain(value.item()) if hasattr(value, "item") else str(value)

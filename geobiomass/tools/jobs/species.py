@@ -1,0 +1,149 @@
+"""From the species values in a user's data to the taxa that a model has equations for."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from geobiomass.catalogue.species import (
+    Taxon,
+    built_in_code_lists,
+    built_in_codes,
+    find_taxon,
+    taxon_names,
+)
+from geobiomass.errors import InputError, counted, listing, nearest, suggestion
+from geobiomass.tools.jobs.run import Run
+
+_CODE_COLUMNS = ("code", "speciescode", "value", "id")
+_NAME_COLUMNS = ("scientificname", "species", "name", "speciesname")
+
+
+@dataclass(frozen=True)
+class Identified:
+    taxon: Taxon | None  # None: skipped
+    stand_in: bool = False
+
+
+class SpeciesReader:
+    def __init__(self, run: Run, covered: Callable[[Taxon], bool], model_id: str) -> None:
+        self._run, self._covered, self._model_id = run, covered, model_id
+        self._lists: list[str] = []
+        self._codes = {_code(code): name for code, name in self._read_codes().items()}
+        self._otherwise = self._read_fallback()
+
+    def names(self, value: str) -> bool:
+        return self._taxon(value) is not None
+
+    def knows(self, value: str) -> bool:
+        taxon = self._taxon(value)
+        return taxon is not None and self._covered(taxon)
+
+    def identify(self, counts: Mapping[str, int], place: str, noun: str) -> dict[str, Identified]:
+        """The taxon for each value. `counts` says how many rows or cells have it."""
+        self._refuse_wrong_norwegian_list(counts, place)
+        unknown = sorted((v for v in counts if not self.knows(v)), key=lambda v: (-counts[v], v))
+        found = {value: Identified(self._taxon(value)) for value in counts}
+        if not unknown:
+            return found
+        described = listing((self._describe(v, counted(counts[v], noun)) for v in unknown), 12)
+        if self._otherwise is None:
+            coded = any(re.search(r"\d", v) and self._taxon(v) is None for v in unknown)
+            how = "Say what each means with --species-codes, such as "
+            how += "1=pine,2=spruce or fi" if coded else f"'{unknown[0]}=pine'"
+            raise InputError(
+                f"{place} has species that cannot be computed: {described}. {how}; or give "
+                "--unknown-species skip, or a species to stand in for them."
+            )
+        stand_in = self._otherwise.taxon
+        outcome = f"computed as {stand_in.name}" if stand_in else "left blank"
+        self._run.warn(f"{place}: {outcome}: {described}.")
+        return found | dict.fromkeys(unknown, self._otherwise)
+
+    def _taxon(self, value: str) -> Taxon | None:
+        return find_taxon(self._codes.get(_code(value), value))
+
+    def _describe(self, value: str, count: str) -> str:
+        if taxon := self._taxon(value):
+            return f"'{value}' ({count}; {self._model_id} has nothing for {taxon.name})"
+        name = self._codes.get(_code(value), value)
+        meaning = f" = '{name}'" if name != value else ""
+        near = nearest(name, taxon_names())
+        return f"'{value}'{meaning} ({count}{'; nearest: ' + ' or '.join(near) if near else ''})"
+
+    def _refuse_wrong_norwegian_list(self, counts: Mapping[str, int], place: str) -> None:
+        # Both lists have 1, 2 and 3, and the wrong one would quietly turn all forest to spruce.
+        codes = set(map(_code, counts))
+        unchanged = self._lists == ["no"] and self._codes["2"] == "Picea sitchensis"
+        if unchanged and "2" in codes and codes <= {"1", "2", "3"}:
+            raise InputError(
+                f"{place} has only the codes {listing(sorted(codes))}. In the list 'no', of the "
+                "national inventory, they are all spruces; in the SR16 map they are spruce, pine "
+                "and broadleaves. Give --species-codes no-sr16, or spell them out: 1=spruce,2=..."
+            )
+
+    def _read_fallback(self) -> Identified | None:
+        choice = self._run.options.unknown_species
+        if choice in ("stop", "skip"):
+            return Identified(None) if choice == "skip" else None
+        if not self.knows(choice):
+            raise InputError(
+                f"--unknown-species is '{choice}' but must be stop, skip, or a species that "
+                f"{self._model_id} has equations for.{suggestion(choice, taxon_names())}"
+            )
+        return Identified(self._taxon(choice), stand_in=True)
+
+    def _read_codes(self) -> dict[str, str]:
+        given = self._run.options.species_codes
+        if given is None or isinstance(given, Mapping):
+            return {str(code): str(name) for code, name in (given or {}).items()}
+        text = os.fspath(given)
+        codes: dict[str, str] = {}
+        pairs: dict[str, str] = {}
+        for part in [text] if _is_file(text) else filter(None, map(str.strip, text.split(","))):
+            if part.lower() in built_in_code_lists():
+                self._lists.append(part.lower())
+                codes |= built_in_codes(part.lower())
+            elif _is_file(part):
+                codes |= self._read_code_table(part)
+            elif "=" in part:
+                code, name = (side.strip() for side in part.split("=", 1))
+                _add_code(pairs, code, name, "--species-codes")
+            else:
+                raise InputError(
+                    f"--species-codes: '{part}' is not a pair such as 1=pine, a file, or one of "
+                    f"the lists {listing(built_in_code_lists())}."
+                )
+        return {_code(code): name for code, name in codes.items()} | pairs
+
+    def _read_code_table(self, path: str) -> dict[str, str]:
+        table = self._run.read_table("species_codes", path)
+        columns = [
+            next((found[0] for name in names if (found := table.find_any([name]))), None)
+            for names in (_CODE_COLUMNS, _NAME_COLUMNS)
+        ]
+        if None in columns:
+            raise InputError(
+                f"{table.name} needs the columns 'code' and 'species', and has "
+                f"{listing(table.columns)}. Name them in its first line."
+            )
+        codes: dict[str, str] = {}
+        pairs = zip(*(table.texts(str(column)).to_pylist() for column in columns), strict=True)
+        for row, (code, name) in enumerate(pairs):
+            if code and name:
+                _add_code(codes, code, name, table.place(row))
+        return codes
+
+
+def _add_code(codes: dict[str, str], code: str, name: str, place: str) -> None:
+    if (earlier := codes.setdefault(_code(code), name)) != name:
+        raise InputError(f"{place}: code {code} is both '{earlier}' and '{name}'. Keep one.")
+
+
+def _code(value: str) -> str:
+    """045, 45 and 45.0 are one code."""
+    return re.sub(r"^0*(\d+)([.,]0*)?$", r"\1", value.strip()).casefold()
+
+
+def _is_file(text: str) -> bool:
+    return os.path.isfile(text.partition("::")[0])

@@ -1,0 +1,120 @@
+"""The work of `stands`."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import shapely
+
+from geobiomass.errors import InputError
+from geobiomass.io.table import Table
+from geobiomass.io.write_table import to_frame
+from geobiomass.spatial.area import polygon_hectares
+from geobiomass.tools.jobs.choose_method import MethodChooser
+from geobiomass.tools.jobs.flag_summary import record_flags
+from geobiomass.tools.jobs.inventory import compute_stands
+from geobiomass.tools.jobs.join import Rows, apply_where, join
+from geobiomass.tools.jobs.measure import area_rule, polygons_of
+from geobiomass.tools.jobs.results import flag_column, mass_columns, with_results, write_results
+from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.result import Result
+
+_AREA_RULES = ("auto", "planar", "ellipsoidal")
+
+
+def run_stands(options: SimpleNamespace) -> Result:
+    run = Run("stands", options)
+    chooser = MethodChooser(run)
+    run.plan_output_file()
+    layer, rows = _read(run)
+    run.plan_output_file(layer)
+    run.report_progress(0.35)
+
+    method, prediction, rows = compute_stands(run, chooser, rows, layer.place)
+    hectares, geometry_flags = _hectares(run, layer)
+    flags = prediction.flags | geometry_flags
+    per_ha = method.complete(list(prediction.values))
+    _summarise(run, per_ha, hectares, flags)
+    run.report_progress(0.6)
+
+    results: dict[str, Any] = {"area_ha": hectares, **mass_columns(per_ha, hectares)}
+    results |= {"model": method.model.id, "flags": flag_column(flags)}
+    stands = with_results(run, _with_joined_columns(layer, rows), results)
+    with run.writing() as outputs:
+        if outputs:
+            write_results(run, outputs, outputs.names[0], stands, len(results))
+    return run.result(lambda: to_frame(stands))
+
+
+def _read(run: Run) -> tuple[Table, Rows]:
+    options = run.options
+    layer = run.read_table("layer", options.layer, geometry=True)
+    if options.table is not None:
+        table, layer = apply_where(run, [run.read_table("table", options.table), layer])
+        return layer, join(run, layer, table)
+    if options.on:
+        raise InputError("--on is the key for joining a table. Give that with --table.")
+    (layer,) = apply_where(run, [layer])
+    return layer, Rows(len(layer), np.arange(len(layer)), None, layer, np.zeros(len(layer), "u4"))
+
+
+def _hectares(run: Run, layer: Table) -> tuple[np.ndarray, np.ndarray]:
+    no_flags = np.zeros(len(layer), np.uint32)
+    if run.options.area not in _AREA_RULES:
+        column = layer.column(run.options.area, f"--area, which is not {' or '.join(_AREA_RULES)}")
+        hectares = layer.numbers(column, run.options.missing)
+        for row in np.flatnonzero((hectares < 0) | np.isinf(hectares))[:1]:
+            raise InputError(f"{layer.place(row, column)}: {hectares[row]:g} ha is not an area.")
+        run.record["method"]["area"] = f"column {column}"
+        return hectares, no_flags
+    if layer.geometry is None or not (shapely.get_dimensions(layer.geometry.shapes) == 2).any():
+        run.warn(
+            f"{layer.name} has no polygons, so there are values per hectare but no totals. "
+            "If a column holds hectares, name it with --area."
+        )
+        return np.full(len(layer), np.nan), no_flags
+    polygons, crs, flags = polygons_of(run, layer)
+    rule = area_rule(run, crs, tuple(shapely.total_bounds(polygons.shapes)), layer.name)
+    return polygon_hectares(polygons.shapes, crs, rule), flags
+
+
+def _with_joined_columns(layer: Table, rows: Rows) -> Table:
+    """The layer with the table's columns too, if no stand has more than one row."""
+    if rows.table is None or np.bincount(rows.stand).max() > 1:
+        return layer
+    row_of_stand = np.full(len(layer), -1)
+    row_of_stand[rows.stand] = np.arange(len(rows.stand))
+    joined = rows.table.typed().take(pa.array(row_of_stand, mask=row_of_stand < 0))
+    data = layer.typed()
+    for column in joined.column_names:
+        name = column
+        while name.lower() in map(str.lower, data.column_names):
+            name += "_table"
+        if column not in (*rows.keys, rows.table.id_column):
+            data = data.append_column(name, joined[column])
+    return replace(layer, data=data, untyped=False)
+
+
+def _summarise(
+    run: Run, per_ha: dict[str, np.ndarray], hectares: np.ndarray, flags: np.ndarray
+) -> None:
+    computed = ~np.isnan(per_ha["agb"])
+    counted = computed & ~np.isnan(hectares)
+    area = np.nan_to_num(hectares)
+    masses = {name: np.where(counted, values * area, 0) for name, values in per_ha.items()}
+    run.record["totals"] = {
+        "stands": len(flags),
+        "area_ha": area[counted].sum(),
+        "nodata_ha": area[~computed].sum(),
+        **{f"{name}_t": mass.sum() if counted.any() else None for name, mass in masses.items()},
+    }
+    if 0 < (unmeasured := int(np.isnan(hectares).sum())) < len(hectares):
+        run.warn(f"The totals leave out the stands that have no area: {unmeasured:,}.")
+    touched = {}
+    for bits in np.unique(flags).tolist():
+        these = flags == bits
+        carbon = masses["carbon"][these].sum() if computed[these].any() else None
+        touched[bits] = (int(these.sum()), area[these].sum(), carbon)
+    record_flags(run, touched, "stand")

@@ -1,0 +1,73 @@
+"""The work of `zonal`."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from geobiomass.errors import InputError
+from geobiomass.io.rasters import RasterReader
+from geobiomass.io.write_table import to_frame
+from geobiomass.spatial.area import cell_hectares
+from geobiomass.spatial.coverage import Coverage
+from geobiomass.spatial.grid import Window
+from geobiomass.tools.jobs.measure import area_rule
+from geobiomass.tools.jobs.raster_pass import cell_place, pass_over
+from geobiomass.tools.jobs.results import flag_column, with_results, write_results
+from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.zones import Zones
+from geobiomass.tools.result import Result
+
+# A running sum that has passed a larger value has no digits left for the cells after it.
+_LARGEST_VALUE = 1e12
+_NODATA_CODES = (-9999, -99999, -32768, -32767, 32766, 32767, 65535, -(2**31), 2**31 - 1)
+
+
+def run_zonal(options: SimpleNamespace) -> Result:
+    run = Run("zonal", options)
+    raster = run.open_raster("raster", options.raster)
+    run.plan_output_file()
+    grid = raster.grid
+    rule = area_rule(run, grid.crs, grid.bounds, str(raster))
+    zones = Zones(run, grid, rule, planes=1)
+    run.plan_output_file(zones.layer)
+    reader = RasterReader(raster, grid, options.missing)
+    extremes: set[float] = set()
+
+    def work(window: Window) -> Coverage | None:
+        if not zones.outlines.touch(window):
+            return None
+        values, missing = reader.read(window)
+        for cell in (values.argmin(), values.argmax()):
+            value = float(values.flat[cell])
+            extremes.update({value} & set(_NODATA_CODES))
+            if abs(value) > _LARGEST_VALUE:
+                raise InputError(
+                    f"{cell_place(raster, grid, window, int(cell))} is {value:.10g}. If that "
+                    f"means no data, add --missing={value!r}; otherwise scale the values down."
+                )
+        plane = values.astype(np.result_type(values.dtype, np.float32), copy=False)
+        plane[missing] = np.nan
+        return zones.outlines.cover(window, plane[None], cell_hectares(grid, window, rule))
+
+    def collect(block: Coverage | None) -> None:
+        if block:
+            zones.totals.add(block)
+
+    with run.writing() as outputs:
+        pass_over(run, [reader], work, collect, (0.05, 0.9))
+        for value in sorted(extremes):
+            run.warn(
+                f"{raster} has cells of {value:.0f}, a usual code for no data, and they were "
+                f"counted. If they are not real values, add --missing={value:.0f}."
+            )
+        (mean,) = zones.means()
+        results = zones.areas() | {"mean": mean, "total": mean * zones.totals.valid_ha}
+        results["flags"] = flag_column(zones.flags)
+        table = with_results(run, zones.layer, results)
+        summary = zones.summary()
+        total = zones.totals.sums.sum() if summary["zones_with_data"] else None
+        run.record["totals"] = summary | {"total": total}
+        run.record["method"]["unit"] = raster.unit
+        if outputs:
+            write_results(run, outputs, outputs.names[0], table, len(results))
+    return run.result(lambda: to_frame(table))

@@ -1,0 +1,134 @@
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+from geobiomass.tools import options as shared
+from geobiomass.tools.declaration import Option, settle, tool
+from geobiomass.tools.result import Result
+
+Cells = shared.PathName | float | None
+
+
+@tool("Biomass and carbon map")
+def map(
+    *,
+    model: Annotated[
+        shared.PathName | None,
+        Option("model", "Model", "A stand model's id, or a model file.", "ID|FILE"),
+    ] = None,
+    volume: Annotated[
+        Cells | Sequence[str] | Mapping[str, Cells],
+        Option(
+            "cells",
+            "Volume (m³/ha)",
+            "Stem volume, m³/ha. For a raster per species, repeat it as SPECIES=RASTER. "
+            "FILE::N picks a band.",
+            "[SPECIES=]RASTER",
+            named=True,
+        ),
+    ] = None,
+    species: Annotated[
+        Cells,
+        Option("cells", "Species", "A raster of species codes, or one species for all.", "RASTER"),
+    ] = None,
+    species_codes: shared.SpeciesCodes = None,
+    age: Annotated[Cells, Option("cells", "Age (years)", "Stand age, years.", "RASTER")] = None,
+    site_index: Annotated[
+        Cells,
+        Option("cells", "Site index (m)", "Site index as the model defines it, m.", "RASTER"),
+    ] = None,
+    wood_density: Annotated[
+        Cells,
+        Option(
+            "cells", "Wood density (t/m³)", "Basic wood density, t/m³.", "RASTER", advanced=True
+        ),
+    ] = None,
+    bef: Annotated[
+        Cells,
+        Option("cells", "BEF", "Above-ground mass over stem mass.", "RASTER", advanced=True),
+    ] = None,
+    ids: Annotated[
+        shared.PathName | None,
+        Option(
+            "raster",
+            "Stand or class ids",
+            "A raster of stand or class ids, joined to the table. Volume, species, age and the "
+            "like then name columns of the table.",
+            "RASTER",
+        ),
+    ] = None,
+    table: shared.Table = None,
+    on: Annotated[
+        str | None,
+        Option("column", "Id column", "The table's column that holds the raster's ids.", "KEY"),
+    ] = None,
+    where: shared.Where = None,
+    pool: Annotated[
+        str | Sequence[str] | Mapping[str, str] | None,
+        Option(
+            "column",
+            "Carbon pools (t C/ha)",
+            "In place of a model: a column of the table with one pool's carbon, t C/ha. "
+            "Repeat it for each pool.",
+            "[POOL=]COL",
+            named=True,
+        ),
+    ] = None,
+    zones: Annotated[
+        shared.TableSource | None,
+        Option("layer", "Zones", "Polygons to total over, in the same pass.", "LAYER"),
+    ] = None,
+    layers: Annotated[
+        shared.Names,
+        Option(
+            "names",
+            "Maps to write",
+            "The maps to write, of agb, bgb, biomass, carbon, co2e, flags and the components. "
+            "Without it, all that were computed.",
+            "NAME[,NAME]",
+        ),
+    ] = None,
+    climate: shared.Climate = None,
+    roots: shared.Roots = None,
+    carbon_fraction: shared.CarbonFraction = None,
+    components: shared.Components = None,
+    out_of_range: shared.OutOfRange = "flag",
+    unknown_species: shared.UnknownSpecies = "stop",
+    duplicates: shared.Duplicates = "stop",
+    resample: Annotated[
+        str | None,
+        Option(
+            "choice",
+            "Resampling",
+            "How to bring rasters onto the grid of the first volume raster. Species codes always "
+            "take the nearest cell.",
+            choices=("nearest", "bilinear", "average"),
+            advanced=True,
+        ),
+    ] = None,
+    area: shared.Area = "auto",
+    missing: shared.Missing = None,
+    crs: shared.Crs = None,
+    encoding: shared.Encoding = None,
+    decimal: shared.Decimal = None,
+    cog: Annotated[
+        bool,
+        Option("flag", "Cloud-optimized", "Write cloud-optimized GeoTIFFs, with overviews."),
+    ] = False,
+    workers: shared.Workers = None,
+    output: Annotated[
+        shared.PathName | None,
+        Option("output_folder", "Maps", "The folder for the maps, zones.gpkg and run.json.", "DIR"),
+    ] = None,
+    overwrite: shared.Overwrite = False,
+    progress: shared.Progress = None,
+) -> Result:
+    """Biomass, carbon and CO2e of each raster cell, with exact totals over zones.
+
+    The forest is described by a volume raster for each species; by total volume and a species
+    raster; or by a raster of stand or class ids joined to a table, of inventory attributes or of
+    carbon densities. A constant may stand for any attribute.
+    """
+    options = settle("map", locals())
+    from geobiomass.tools.jobs.map import run_map
+
+    return run_map(options)

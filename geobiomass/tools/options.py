@@ -1,0 +1,199 @@
+"""The options that mean the same in every tool."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+
+from geobiomass.catalogue.quantities import CLIMATES
+from geobiomass.tools.declaration import Option
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+else:
+    DataFrame = Any
+
+PathName: TypeAlias = str | PathLike[str]
+TableSource: TypeAlias = PathName | DataFrame
+Names: TypeAlias = str | Sequence[str] | None
+Progress: TypeAlias = Callable[[float], None] | None
+
+Table = Annotated[
+    TableSource | None,
+    Option(
+        "table",
+        "Inventory table",
+        "A table to join, with one row per stand or one per species stratum.",
+        "FILE",
+    ),
+]
+On = Annotated[
+    Names,
+    Option(
+        "names",
+        "Join key",
+        "The key column, or several separated by commas. Where the names differ, write "
+        "LAYER_COLUMN=TABLE_COLUMN.",
+        "KEY[,KEY]",
+    ),
+]
+Where = Annotated[
+    str | None,
+    Option(
+        "text",
+        "Use only rows where",
+        'Use only the rows that meet a condition, such as "Type = 2 AND Storey IN (1, 2)".',
+        "EXPR",
+    ),
+]
+Duplicates = Annotated[
+    str,
+    Option(
+        "choice",
+        "Rows that look repeated",
+        "What to do when a stand's rows look like repeats and not strata: stop, add them up, or "
+        "keep the first of each species.",
+        choices=("stop", "sum", "first"),
+        advanced=True,
+    ),
+]
+SpeciesCodes = Annotated[
+    PathName | Mapping[Any, str] | None,
+    Option(
+        "text",
+        "Species codes",
+        "What the species codes mean: pairs such as 1=pine,2=spruce; a table of code and "
+        "species; or a built-in list (fi, fi-nfi, fi-centre, no, no-sr16), which pairs may "
+        "follow, as in fi,30=spruce.",
+        "CODES",
+    ),
+]
+UnknownSpecies = Annotated[
+    str,
+    Option(
+        "text",
+        "Unknown species",
+        "What to do with a species that is not recognised or that the model lacks: stop, skip "
+        "(leave the stand blank), or the name of a species to use in its place.",
+        "stop|skip|NAME",
+        advanced=True,
+    ),
+]
+Roots = Annotated[
+    PathName | float | None,
+    Option(
+        "text",
+        "Root model or ratio",
+        "Below-ground biomass from a root model (ipcc2006-roots, cairns1997, a file) or a "
+        "root-to-shoot ratio such as 0.23, in place of the model's own.",
+        "ID|FILE|RATIO",
+        advanced=True,
+    ),
+]
+Climate = Annotated[
+    str | None,
+    Option(
+        "choice",
+        "Climate zone",
+        "The zone for the IPCC defaults and for default roots. Without it, the model's own.",
+        choices=CLIMATES,
+    ),
+]
+CarbonFraction = Annotated[
+    float | None,
+    Option(
+        "number",
+        "Carbon fraction",
+        "Tonnes of carbon per tonne of dry matter. Without it, the model's, or else 0.5.",
+        limits=(0, 1),
+        advanced=True,
+    ),
+]
+Components = Annotated[
+    Names | bool,
+    Option(
+        "names",
+        "Biomass components",
+        "Also compute these components, such as stem_wood,foliage; or all that the model has.",
+        "all|NAME[,NAME]",
+        if_bare="all",
+        advanced=True,
+    ),
+]
+OutOfRange = Annotated[
+    str,
+    Option(
+        "choice",
+        "Values outside the model's range",
+        "flag holds age at the nearest limit and extrapolates the rest; blank leaves such stands "
+        "without a value; refuse stops the run.",
+        choices=("flag", "blank", "refuse"),
+        advanced=True,
+    ),
+]
+Missing = Annotated[
+    float | str | Sequence[float] | None,
+    Option(
+        "numbers",
+        "Further missing values",
+        "Numbers that mean no data, besides those that the files declare, such as -9999,32766.",
+        "VALUE[,VALUE]",
+        advanced=True,
+    ),
+]
+Crs = Annotated[
+    Any,
+    Option("crs", "CRS where missing", "The CRS of inputs that have none.", "CRS", advanced=True),
+]
+Area = Annotated[
+    str,
+    Option(
+        "choice",
+        "Area",
+        "How to measure area. auto is planar in national grids, and ellipsoidal in degrees and "
+        "in projections that distort area.",
+        choices=("auto", "planar", "ellipsoidal"),
+        advanced=True,
+    ),
+]
+Encoding = Annotated[
+    str | None,
+    Option(
+        "text",
+        "Text encoding",
+        "The encoding of text tables and shapefiles that are not UTF-8, such as cp1250.",
+        "NAME",
+        advanced=True,
+    ),
+]
+Decimal = Annotated[
+    str | None,
+    Option(
+        "choice",
+        "Decimal mark",
+        "The decimal mark of text tables. Needed only where a value such as 1,234 leaves it open.",
+        choices=("point", "comma"),
+        advanced=True,
+    ),
+]
+Workers = Annotated[
+    int | None,
+    Option(
+        "integer",
+        "Threads",
+        "The number of threads. Without it, one per processor, up to 8.",
+        "N",
+        limits=(0, 257),
+        advanced=True,
+    ),
+]
+OutputFile = Annotated[
+    PathName | None,
+    Option(
+        "output_file",
+        "Results",
+        "The file to write: .gpkg, .parquet, .geojson, .fgb, .shp, .csv or .xlsx. The run's "
+        "record goes beside it, as FILE.run.json.",
+        "FILE",
+    ),
+]
+Overwrite = Annotated[bool, Option("flag", "Replace older outputs", "Replace older outputs.")]

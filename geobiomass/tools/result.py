@@ -1,0 +1,39 @@
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+
+class Result:
+    """What a run found. `print` gives the summary that the command line shows."""
+
+    def __init__(self, record: dict[str, Any], make_data: Callable[[], Any] | None) -> None:
+        self.record = record
+        """The run's record, as run.json holds it."""
+        self._make_data = make_data
+
+    @cached_property
+    def data(self) -> Any:
+        """The stands or zones with their results, as a GeoDataFrame; None without either."""
+        return self._make_data() if self._make_data else None
+
+    @property
+    def totals(self) -> dict[str, float | None]:
+        """`area_ha` that had a value, `nodata_ha` that had none, and each total in tonnes."""
+        return dict(self.record["totals"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.record["warnings"])
+
+    @property
+    def outputs(self) -> list[Path]:
+        return [Path(path) for path in self.record["outputs"]]
+
+    def __str__(self) -> str:
+        from geobiomass.report.summary import summarise
+
+        return summarise(self.record)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.record['tool']}: {self.totals}>"

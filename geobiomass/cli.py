@@ -1,6 +1,7 @@
 """The command line, made from the tools' declarations."""
 
 import contextlib
+import gc
 import json
 import os
 import signal
@@ -157,4 +158,11 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # a legacy code page must not fail on a name
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
-    cli(prog_name="geobiomass")
+    # The work has its own threads, and the linear algebra library's would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and polygons make millions of objects that all stay, so full sweeps are wasted.
+    gc.set_threshold(700, 10, 1_000_000)
+    try:
+        cli(prog_name="geobiomass")
+    finally:
+        gc.freeze()

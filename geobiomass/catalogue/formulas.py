@@ -5,29 +5,30 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from geobiomass.errors import InputError
 
 MAX_CHARACTERS = 2000
 MAX_DEPTH = 60
 
-# The values name numpy functions, so that listing models does not import numpy.
-_OPERATORS = {
-    ast.Add: "add",
-    ast.Sub: "subtract",
-    ast.Mult: "multiply",
-    ast.Div: "divide",
-    ast.Pow: "power",
-    ast.USub: "negative",
-    ast.UAdd: "positive",
+_OPERATORS: dict[type, np.ufunc] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
 }
-_FUNCTIONS = {
-    "exp": ("exp", 1),
-    "ln": ("log", 1),
-    "log10": ("log10", 1),
-    "sqrt": ("sqrt", 1),
-    "abs": ("absolute", 1),
-    "min": ("minimum", 2),
-    "max": ("maximum", 2),
+_FUNCTIONS: dict[str, np.ufunc] = {
+    "exp": np.exp,
+    "ln": np.log,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "abs": np.absolute,
+    "min": np.minimum,
+    "max": np.maximum,
 }
 
 # A number, a name, or (numpy function, operand, ...).
@@ -41,14 +42,13 @@ class Formula:
     tree: _Node
 
     def evaluate(self, value_of: Callable[[str], Any]) -> Any:
-        import numpy as np
+        return _evaluate(self.tree, value_of)
 
-        def walk(node: _Node) -> Any:
-            if isinstance(node, tuple):
-                return getattr(np, node[0])(*map(walk, node[1:]))
-            return value_of(node) if isinstance(node, str) else node
 
-        return walk(self.tree)
+def _evaluate(node: _Node, value_of: Callable[[str], Any]) -> Any:
+    if isinstance(node, tuple):
+        return node[0](*[_evaluate(operand, value_of) for operand in node[1:]])
+    return value_of(node) if isinstance(node, str) else node
 
 
 def parse_formula(text: str) -> Formula:
@@ -74,7 +74,7 @@ def _convert(node: ast.expr, names: set[str], depth: int) -> _Node:
     if depth > MAX_DEPTH:
         raise InputError(f"it nests more than {MAX_DEPTH} operations. Split it in named parts")
 
-    def apply(function: str, *operands: ast.expr) -> _Node:
+    def apply(function: np.ufunc, *operands: ast.expr) -> _Node:
         return (function, *(_convert(operand, names, depth + 1) for operand in operands))
 
     match node:
@@ -88,9 +88,9 @@ def _convert(node: ast.expr, names: set[str], depth: int) -> _Node:
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return apply(_OPERATORS[type(op)], operand)
         case ast.Call(ast.Name(id=name), arguments, []) if name in _FUNCTIONS:
-            function, count = _FUNCTIONS[name]
-            if len(arguments) != count:
-                raise InputError(f"{name} takes {count} value(s) and was given {len(arguments)}")
+            function = _FUNCTIONS[name]
+            if len(arguments) != function.nin:
+                raise InputError(f"{name} takes {function.nin} value(s), not {len(arguments)}")
             return apply(function, *arguments)
     raise InputError(
         f"'{ast.unparse(node)}' is not allowed. A formula has numbers with decimal points, names, "

@@ -14,10 +14,10 @@ import numpy as np
 
 from geobiomass.methods.flags import RASTER_NODATA, Flag
 from geobiomass.methods.method import SKIPPED_SPECIES, StandMethod
-from geobiomass.methods.stands import Strata, blank_reasons, predict
+from geobiomass.methods.stands import EACH_STAND, Strata, blank_reasons, predict
 
 _MAX_TABLE_ENTRIES = 1_500_000
-_CELLS_AT_ONCE = 1 << 17  # the temporaries of this many stay in the processor's cache
+_CELLS_AT_ONCE = 1 << 16  # the temporaries of this many stay in the processor's cache
 _MISSING_INPUT = int(Flag.MISSING_INPUT)
 
 
@@ -30,15 +30,15 @@ class Cells:
     highest: float
 
     def as_floats(self, index: np.ndarray) -> np.ndarray:
-        values = self.values[index].astype(np.float64)
-        values[self.missing[index]] = np.nan
+        values = self.values.take(index).astype(np.float64)
+        values[self.missing.take(index)] = np.nan
         return values
 
     def as_whole_numbers(self) -> np.ndarray | None:
-        whole = self.values.astype(np.uint16, copy=False)
-        if self.values.dtype.kind == "f" and not np.array_equal(whole, self.values):
+        if self.highest % 1:
             return None
-        return whole
+        whole = self.values.astype(np.uint16, copy=False)
+        return None if self.values.dtype.kind == "f" and (whole != self.values).any() else whole
 
 
 @dataclass(frozen=True)
@@ -85,13 +85,13 @@ class CellPredictor:
                 for name, cells in variables.items()
             }
             recipes = self.recipes if recipe is None else [recipe[index]]
-            stands = np.arange(len(index))
             batches = [
-                Strata(stands, each, cells.as_floats(index), shared)
+                Strata(EACH_STAND, each, cells.as_floats(index), shared)
                 for each, cells in zip(recipes or (), volumes, strict=True)
             ]
             result = predict(self.method, len(index), batches)
-            values[:, index], flags[index] = result.values, result.flags
+            for target, found in zip((*values, flags), (*result.values, result.flags), strict=True):
+                target[index] = found.astype(target.dtype)
 
     def _look_up(
         self,
@@ -159,9 +159,8 @@ class CellPredictor:
         volume, *others = (grid.ravel() for grid in reversed(grids))
         names = [name for name, cells in variables.items() if isinstance(cells, Cells)]
         inputs = variables | dict(zip(names, others, strict=True))
-        stands = np.arange(len(volume))
         results = [
-            predict(self.method, len(volume), [Strata(stands, recipe, volume, inputs)])
+            predict(self.method, len(volume), [Strata(EACH_STAND, recipe, volume, inputs)])
             for recipe in self._tabulated_recipes()
         ]
         factors = np.array([r.values.T / np.maximum(volume, 1)[:, None] for r in results])

@@ -35,7 +35,7 @@ def pure_stand(
         values = _above_and_below(scope, recipe.roots)
         scope.default_flag = Flag.DEFAULT_COMPONENT
         values += [scope.mass(name) for name in components]
-        undefined = ~np.isfinite(sum(values))
+        undefined = ~np.isfinite(sum(values[1:], values[0]))
     if undefined.any():
         for flag, where in raised:
             if flag == Flag.MISSING_INPUT:

@@ -13,19 +13,22 @@ from geobiomass.methods.method import MISSING_SPECIES, SKIPPED_SPECIES, StandMet
 # Sums and means are rounded so that the order of the rows cannot tip a stand over a class limit.
 _DECIMALS = 9
 
+# One stratum in every stand, in order, as a raster has. That spares all gathering and scattering.
+EACH_STAND = slice(None)
+
 
 @dataclass(frozen=True)
 class Strata:
     """Parts of stands, each of one species. All but `stand` may be one value for all."""
 
-    stand: np.ndarray  # the index of the stand that each belongs to
+    stand: Any  # the index of the stand that each belongs to, or EACH_STAND
     recipe: Any  # an index into the method's recipes, MISSING_SPECIES or SKIPPED_SPECIES
     volume: np.ndarray
     variables: dict[str, Any]
 
     def take(self, index: np.ndarray) -> "Strata":
         return Strata(
-            self.stand[index],
+            index if self.stand is EACH_STAND else self.stand[index],
             _take(self.recipe, index),
             self.volume[index],
             {name: _take(values, index) for name, values in self.variables.items()},
@@ -37,11 +40,13 @@ class Prediction:
     values: np.ndarray  # t/ha, a row per quantity; a blank stand is NaN in every row
     flags: np.ndarray
 
-    def raise_flag(self, flag: int, stands: np.ndarray, where: Any = True) -> None:
-        if np.ndim(where):
-            self.flags[stands[where]] |= int(flag)
-        elif where and flag:
-            self.flags[stands] |= int(flag)
+    def raise_flag(self, flag: int, stands: Any, where: Any = True) -> None:
+        if not (flag and np.any(where)):
+            return
+        if stands is EACH_STAND:
+            self.flags[:] |= where * np.uint32(flag)
+        else:
+            self.flags[stands.compress(where) if np.ndim(where) else stands] |= int(flag)
 
 
 def predict(method: StandMethod, count: int, batches: Sequence[Strata]) -> Prediction:
@@ -49,20 +54,20 @@ def predict(method: StandMethod, count: int, batches: Sequence[Strata]) -> Predi
     result = Prediction(np.zeros((len(method.quantities), count)), np.zeros(count, np.uint32))
     volume = np.zeros(count)
     for strata in batches:
-        np.add.at(volume, strata.stand, strata.volume)
+        _add_to(volume, strata.stand, strata.volume)
     volume = volume.round(_DECIMALS)
     result.flags[np.isnan(volume)] = Flag.MISSING_INPUT
 
     groups = []
-    for strata in _stocked_by_recipe(batches, volume):
+    by_share = method.model.mixtures == "share"
+    for strata in _by_recipe(batches, volume, keep_dense=by_share):
         if strata.recipe == MISSING_SPECIES:
             result.raise_flag(Flag.MISSING_INPUT, strata.stand)
         elif strata.recipe == SKIPPED_SPECIES:
             result.raise_flag(Flag.UNKNOWN_SPECIES, strata.stand)
         else:
             groups.append(strata)
-    combine = _by_dominant_species if method.model.mixtures == "dominant" else _by_share
-    combine(method, groups, volume, result)
+    (_by_share if by_share else _by_dominant_species)(method, groups, volume, result)
 
     reasons = blank_reasons(method)
     blank = np.flatnonzero(result.flags & reasons)
@@ -76,9 +81,16 @@ def blank_reasons(method: StandMethod) -> int:
     return REASONS_FOR_BLANK | (OUT_OF_RANGE if method.blank_out_of_range else 0)
 
 
-def _stocked_by_recipe(batches: Sequence[Strata], stand_volume: np.ndarray) -> Iterator[Strata]:
+def _by_recipe(
+    batches: Sequence[Strata], stand_volume: np.ndarray, keep_dense: bool
+) -> Iterator[Strata]:
+    """The strata that have volume, by recipe. A dense batch may keep its empty ones too."""
     for strata in batches:
         stocked = (strata.volume > 0) & (stand_volume[strata.stand] > 0)
+        dense = strata.stand is EACH_STAND and np.count_nonzero(stocked) > len(stocked) / 2
+        if keep_dense and dense and np.ndim(strata.recipe) == 0 and strata.recipe >= 0:
+            yield strata
+            continue
         for recipe in np.flatnonzero(np.bincount(np.ravel(strata.recipe) - SKIPPED_SPECIES)):
             recipe += SKIPPED_SPECIES
             index = np.flatnonzero(stocked & (strata.recipe == recipe))
@@ -93,7 +105,8 @@ def _by_share(
         whole = volume[strata.stand]
         inputs = strata.variables | {"volume": whole}
         recipe = method.recipes[strata.recipe]
-        _add(result, method, recipe, strata.stand, inputs, strata.volume / whole)
+        share = np.divide(strata.volume, np.where(whole > 0, whole, np.inf))
+        _add(result, method, recipe, strata.stand, inputs, share)
 
 
 def _by_dominant_species(
@@ -143,15 +156,26 @@ def _add(
     result: Prediction,
     method: StandMethod,
     recipe: Recipe,
-    stands: np.ndarray,
+    stands: Any,
     inputs: dict[str, Any],
     share: Any,
 ) -> None:
     values, raised = pure_stand(recipe, method.components, inputs)
+    present = np.greater(share, 0)
     for total, value in zip(result.values, values, strict=True):
-        np.add.at(total, stands, value * share)
+        # What is not finite is flagged and blanked, unless its stratum is empty and has no say.
+        finite = np.isfinite(value)
+        _add_to(total, stands, share * (value if finite.all() else np.where(finite, value, 0)))
     for flag, where in raised:
-        result.raise_flag(flag, stands, where)
+        if np.any(where):
+            result.raise_flag(flag, stands, where & present)
+
+
+def _add_to(total: np.ndarray, stands: Any, values: np.ndarray) -> None:
+    if stands is EACH_STAND:
+        total += values
+    else:
+        np.add.at(total, stands, values)
 
 
 def _take(values: Any, index: np.ndarray) -> Any:

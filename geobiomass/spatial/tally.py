@@ -4,6 +4,7 @@ import numba
 import numpy as np
 
 CELLS, HECTARES, FIRST_MASS = 0, 1, 2
+_LANES = 4
 
 
 def tally(planes: np.ndarray, hectares: np.ndarray, flags: np.ndarray) -> dict[int, np.ndarray]:
@@ -33,13 +34,14 @@ def _tally(
     slots: np.ndarray,
     count: int,
 ) -> np.ndarray:
-    sums = np.zeros((count, FIRST_MASS + len(planes)))
+    # Neighbouring cells add to different lanes, so that none waits for the one before it.
+    sums = np.zeros((count * _LANES, FIRST_MASS + len(planes)))
     for row in range(flags.shape[0]):
         area = hectares[row if len(hectares) > 1 else 0]
         for col in range(flags.shape[1]):
-            slot = np.uint32(slots[flags[row, col]])
+            slot = np.uint64(slots[flags[row, col]] * _LANES + (col & _LANES - 1))
             sums[slot, CELLS] += 1
             sums[slot, HECTARES] += area[col]
             for plane in range(len(planes)):
                 sums[slot, FIRST_MASS + plane] += planes[plane][row, col] * area[col]
-    return sums
+    return sums.reshape(count, _LANES, -1).sum(axis=1)

@@ -50,7 +50,8 @@ def run_demo(options: SimpleNamespace) -> Result:
         progress=options.progress,
     )
     with Outputs(folder, ["regions.csv", "carbon.png"], overwrite=True) as outputs:
-        maps.data.drop(columns="geometry").to_csv(outputs.staged("regions.csv"), index=False)
+        regions = maps.data.drop(columns=["fid", "geometry"]).round(2)
+        regions.to_csv(outputs.staged("regions.csv"), index=False, encoding="utf-8-sig")
         carbon = folder / "maps" / "carbon_t_ha.tif"
         draw_overview(carbon, stands.data, maps.data, _MODEL, outputs.staged("carbon.png"))
     written = [*stands.outputs, *maps.outputs, *outputs.paths]

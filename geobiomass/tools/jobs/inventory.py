@@ -39,7 +39,7 @@ def compute_stands(
 
     keep = np.ones(len(rows.stand), bool)
     if rows.table is not None:
-        by_species = species[0][1] if columns.from_table("species") else None
+        by_species = _alike(*species[0]) if columns.from_table("species") else None
         keep = rows_to_keep(run, rows, by_species, columns.used_from_table())
         columns.refuse_repeated_layer_volume(rows.stand[keep])
 
@@ -64,6 +64,12 @@ def compute_stands(
     prediction.values[:, (rows.flags & Flag.NO_MATCH) > 0] = np.nan
     run.record["method"]["columns"] = columns.record()
     return method, prediction, rows if keep.all() else rows.take(np.flatnonzero(keep))
+
+
+def _alike(names: list[str], index: np.ndarray) -> np.ndarray:
+    """The rows' species numbers, with one number for spellings that differ only in case."""
+    numbers: dict[str, int] = {}
+    return np.array([*(numbers.setdefault(n.casefold(), len(numbers)) for n in names), -1])[index]
 
 
 class _Columns:

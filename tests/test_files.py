@@ -46,6 +46,7 @@ def join(tmp_path):
         CLEAN.replace("1234.5", '"1234,5"'),
         CLEAN.replace("1234.5", "1\u00a0234.5"),
         CLEAN.replace("id,species,volume", " ID ,Species,VOLUME"),
+        CLEAN.replace("id,", "_id,"),
         CLEAN.replace("\n1", "\n\n,,,\n001"),
         CLEAN.replace("\n", ",,\n"),
         "sep=;\n" + CLEAN.replace(",", ";"),

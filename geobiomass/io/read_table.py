@@ -50,7 +50,8 @@ def read_table(source: Source | pd.DataFrame, reading: Reading, geometry: bool =
     if shapes is not None:
         boxes = shapely.bounds(shapes.shapes)
         bounds = (*np.fmin.reduce(boxes[:, :2]), *np.fmax.reduce(boxes[:, 2:]))
-        shapes = replace(shapes, crs=settle_crs(shapes.crs, reading.crs, bounds, table.name))
+        crs = settle_crs(shapes.crs, reading.crs, bounds, table.name)
+        shapes = replace(shapes, crs=crs, bounds=bounds)
     return replace(table, geometry=shapes, decimal=reading.decimal)
 
 

@@ -20,6 +20,7 @@ class Geometry:
     crs: pyproj.CRS | None
     wkb: pa.ChunkedArray | None = None  # as read, so that it is written back untouched
     name: str = "geometry"
+    bounds: tuple[float, ...] = ()  # of the layer as it was read
 
     def take(self, index: np.ndarray) -> "Geometry":
         wkb = None if self.wkb is None else self.wkb.take(index)
@@ -150,7 +151,7 @@ class Table:
 
 
 def _fold(name: str) -> str:
-    return " ".join(name.split()).casefold()
+    return " ".join(name.replace("_", " ").split()).casefold()
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:

@@ -199,13 +199,16 @@ def _sum_strata(
     # spare the check for negative ones.
     strata, quantities = len(volumes), len(values)
     for cell in range(len(key)):
+        if absent[cell]:
+            flags[cell] = RASTER_NODATA if absent[cell] == strata else _MISSING_INPUT
+            for q in range(quantities):
+                values[q][cell] = np.nan
+            continue
         first = np.uint64(key[cell]) * np.uint64(strata)
         raised = 0
         for s in range(strata):
             raised |= table_flags[first + np.uint64(s)] * (volumes[s][cell] > 0)
-        if absent[cell]:
-            raised = RASTER_NODATA if absent[cell] == strata else _MISSING_INPUT
-        elif raised & reasons:
+        if raised & reasons:
             raised &= reasons
         flags[cell] = raised
         for q in range(quantities):

@@ -195,18 +195,19 @@ def _integrate(
         if starts[row] == starts[row + 1]:
             continue
         area = hectares[row if len(hectares) > 1 else 0]
-        for plane in range(count):
-            cells, line, total = planes[plane, row], running[plane, 1:], 0.0
+        # Each sum waits for its own last step, so several share a loop: two planes and the areas.
+        for plane in range(0, count, 2):
+            other = min(plane + 1, count - 1)
+            first, second = planes[plane, row], planes[other, row]
+            first_sum = second_sum = valid = nodata = 0.0
             for col in range(width):
-                value = cells[col]
-                total += (value if value == value else 0.0) * area[col]
-                line[col] = total
-        cells, valid, nodata = planes[0, row], 0.0, 0.0
-        for col in range(width):
-            with_data = area[col] * (cells[col] == cells[col])
-            valid += with_data
-            nodata += area[col] - with_data
-            running[count, col + 1], running[count + 1, col + 1] = valid, nodata
+                has_data = first[col] == first[col]
+                first_sum += (first[col] if has_data else 0.0) * area[col]
+                second_sum += (second[col] if has_data else 0.0) * area[col]
+                valid += area[col] if has_data else 0.0
+                nodata += 0.0 if has_data else area[col]
+                running[plane, col + 1], running[other, col + 1] = first_sum, second_sum
+                running[count, col + 1], running[count + 1, col + 1] = valid, nodata
         for b in range(len(bits)):
             marks, line, seen = flags[row], running[count + 2 + b, 1:], 0
             wanted = bits[b]

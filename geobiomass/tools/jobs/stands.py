@@ -76,7 +76,7 @@ def _hectares(run: Run, layer: Table) -> tuple[np.ndarray, np.ndarray]:
         )
         return np.full(len(layer), np.nan), no_flags
     polygons, crs, flags = polygons_of(run, layer)
-    rule = area_rule(run, crs, tuple(shapely.total_bounds(polygons.shapes)), layer.name)
+    rule = area_rule(run, crs, layer.geometry.bounds, layer.name)
     return polygon_hectares(polygons.shapes, crs, rule), flags
 
 

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test lint bench docs plugin
 
 demo: $(VENV)/.installed
 	$(BIN)/geobiomass demo --output demo --overwrite
@@ -19,6 +19,9 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run.py
+
+plugin: $(VENV)/.installed
+	$(BIN)/python scripts/build_plugin.py --repository "$(REPOSITORY)" --email "$(EMAIL)"
 
 docs: $(VENV)/.installed
 	$(BIN)/python scripts/write_reference.py

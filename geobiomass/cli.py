@@ -15,6 +15,8 @@ import click
 
 from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
+from geobiomass.io.outputs import CALLER
+from geobiomass.report.summary import summarise
 from geobiomass.tools.declaration import REQUIRED, Parameter, Tool, declared_tools
 from geobiomass.tools.models import ModelInfo
 from geobiomass.tools.result import Result
@@ -30,7 +32,9 @@ class _Command(click.Command):
             click.Option(["--json", "as_json"], is_flag=True, help="Print JSON instead of text.")
         )
         arguments = (p for p in tool.parameters if p.positional)
-        described = [f"{p.option.metavar or p.name.upper()}: {p.option.help}" for p in arguments]
+        described = [
+            f"{p.option.metavar or p.name.upper()}: {p.option.full_help}" for p in arguments
+        ]
         super().__init__(
             tool.name,
             params=parameters,
@@ -60,10 +64,18 @@ class _Command(click.Command):
             click.echo(_show_models(result, as_json))
         elif as_json:
             click.echo(json.dumps(result.record, indent=2))
-            for message in result.warnings:
-                click.echo(f"Warning: {message}", err=True)
+            if CALLER in os.environ:
+                _tell_caller(summary=summarise(result.record | {"warnings": []}))
+            else:
+                for message in result.warnings:
+                    click.echo(f"Warning: {message}", err=True)
         else:
             click.echo(str(result))
+
+
+def _tell_caller(**event: object) -> None:
+    """The QGIS plugin reads these lines."""
+    click.echo(json.dumps(event), err=True)
 
 
 def _parameter(parameter: Parameter) -> click.Parameter:
@@ -72,7 +84,7 @@ def _parameter(parameter: Parameter) -> click.Parameter:
     if parameter.positional:
         return click.Argument([parameter.name], required=required, metavar=option.metavar)
     settings: dict[str, Any] = {
-        "help": option.help,
+        "help": option.full_help,
         "metavar": option.metavar,
         "required": required,
     }
@@ -86,7 +98,7 @@ def _parameter(parameter: Parameter) -> click.Parameter:
         settings |= {"is_flag": False, "flag_value": option.if_bare}
     if isinstance(default, str):
         settings |= {"default": default, "show_default": True}
-    settings["multiple"] = option.named or option.kind in ("names", "numbers")
+    settings["multiple"] = option.named or option.kind in ("names", "keys", "numbers")
     short = ["-o"] if parameter.name == "output" else []
     return click.Option([*short, parameter.flag], **settings)
 
@@ -106,8 +118,8 @@ def _show_models(models: list[ModelInfo], as_json: bool) -> str:
 
 @contextlib.contextmanager
 def _progress(name: str) -> Iterator[Callable[[float], None] | None]:
-    if os.environ.get("GEOBIOMASS_PROGRESS") == "lines":  # for programs that run this one
-        yield lambda done: click.echo(f"progress {done:.4f}", err=True)
+    if CALLER in os.environ:
+        yield lambda done: _tell_caller(progress=done)
         return
     if not sys.stderr.isatty():
         yield None

@@ -1,5 +1,6 @@
 """Write docs/reference.md from the tools' declarations, the flags and the catalogue."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import geobiomass
@@ -16,7 +17,7 @@ Each command is also a function: `geobiomass stands --site-index SI` is
 `--json` prints the run's record. The exit status is 0, 2 for bad input, and 1 for anything else."""
 
 
-def table(header: tuple[str, ...], rows: list[tuple[object, ...]]) -> str:
+def table(header: tuple[str, ...], rows: Sequence[tuple[object, ...]]) -> str:
     lines = [header, ("---",) * len(header), *rows]
     return "\n".join(
         "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
@@ -31,7 +32,7 @@ def option_row(parameter: Parameter) -> tuple[str, str]:
     )
     remark = " Needed." if default is REQUIRED and not parameter.positional else ""
     remark += f" Default: {default}." if isinstance(default, str) else ""
-    return f"`{usage.strip()}`", option.help + remark
+    return f"`{usage.strip()}`", option.full_help + remark
 
 
 def tool_section(tool: Tool) -> str:

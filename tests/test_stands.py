@@ -223,6 +223,16 @@ class TestJoin:
         with pytest.raises(InputError, match="would count once for each"):
             stands(hectare_stands(id=[1], volume=[100]), table=table, on="id")
 
+    def test_a_column_on_both_sides(self):
+        frame, table = (
+            hectare_stands(id=[1], volume=[100]),
+            pd.DataFrame({"id": [1], "volume": [50]}),
+        )
+        options = {"table": table, "on": "id", "species": "pine"}
+        assert "The table's is used" in stands(frame, **options).warnings[0]
+        assert stands(frame, **options).totals["agb_t"] == 26
+        assert stands(frame, **options, volume="layer:volume").totals["agb_t"] == 52
+
     def test_no_match_at_all_shows_both_sides(self):
         with pytest.raises(InputError, match=r"\(1\) is in the data frame \(A\)"):
             joined([1], [("A", "pine", 1)])

@@ -10,6 +10,8 @@ from types import TracebackType
 
 from geobiomass.errors import InputError
 
+CALLER = "GEOBIOMASS_CALLER"
+
 # Left beside a replaced file, these would describe the old data.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx")
@@ -44,7 +46,7 @@ class Outputs:
         self._made = [p for p in (self.folder, *self.folder.parents) if not os.path.lexists(p)]
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            self._stage = Path(tempfile.mkdtemp(prefix=".geobiomass-partial-", dir=self.folder))
+            self._stage = Path(tempfile.mkdtemp(prefix=_stage_prefix(), dir=self.folder))
         except OSError as error:
             self._remove_made_folders()
             cause = "it is a file" if self.folder.is_file() else error.strerror
@@ -90,6 +92,11 @@ class Outputs:
         for folder in self._made:
             with contextlib.suppress(OSError):  # it has files in it
                 folder.rmdir()
+
+
+def _stage_prefix() -> str:
+    """A program that runs this one names itself, to find the stage of a run that it had to kill."""
+    return ".geobiomass-partial-" + "".join(filter(str.isalnum, os.environ.get(CALLER, "")))
 
 
 def _parts(path: Path) -> list[Path]:

@@ -18,6 +18,8 @@ Kind = Literal[
     "raster",
     "column",  # a column's name, or a constant
     "cells",  # a raster, a constant, or a column of the table joined to the raster
+    "table_column",  # a column of the joined table
+    "keys",  # the columns that join the table to the layer
     "model",
     "crs",
     "choice",
@@ -46,6 +48,11 @@ class Option:
     limits: tuple[float, float] | None = None  # neither is allowed itself
     if_bare: str | None = None  # what the option means without a value
     advanced: bool = False
+    syntax: str = ""  # more help, on ways of writing that a form has pickers for
+
+    @property
+    def full_help(self) -> str:
+        return f"{self.help} {self.syntax}".strip()
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,8 @@ class Tool:
     description: str
     parameters: tuple[Parameter, ...]
     function: Callable[..., Any]
+    totals: tuple[str, ...]  # of the record, which a form offers as outputs
+    files: dict[str, str]  # that it may write in its folder, by the name of the form's output
 
 
 _TOOLS: dict[str, Tool] = {}
@@ -76,7 +85,9 @@ def declared_tools() -> list[Tool]:
     return list(_TOOLS.values())
 
 
-def tool(title: str) -> Callable[[Function], Function]:
+def tool(
+    title: str, totals: tuple[str, ...] = (), files: dict[str, str] | None = None
+) -> Callable[[Function], Function]:
     """Register a function, and add its parameters' help to its docstring."""
 
     def register(function: Function) -> Function:
@@ -87,9 +98,9 @@ def tool(title: str) -> Callable[[Function], Function]:
         )
         description = inspect.cleandoc(function.__doc__ or title)
         _TOOLS[function.__name__] = Tool(
-            function.__name__, title, description, parameters, function
+            function.__name__, title, description, parameters, function, totals, files or {}
         )
-        entries = (f"{p.name}\n    {p.option.help}" for p in parameters)
+        entries = (f"{p.name}\n    {p.option.full_help}" for p in parameters)
         function.__doc__ = "\n".join([description, "", "Parameters", "----------", *entries])
         return function
 
@@ -110,7 +121,7 @@ def _settle(parameter: Parameter, value: Any) -> Any:
         value = option.if_bare if value else None
     if option.named:
         return _named(value)
-    if option.kind in ("names", "numbers"):
+    if option.kind in ("names", "keys", "numbers"):
         items = _items(value, split=True)
         return [_number(parameter, item) for item in items] if option.kind == "numbers" else items
     if value is None:

@@ -5,7 +5,7 @@ from geobiomass.tools.declaration import Option, settle, tool
 from geobiomass.tools.result import Result
 
 
-@tool("Run the demo")
+@tool("Run the demo", shared.MASS_TOTALS)
 def demo(
     *,
     output: Annotated[

@@ -1,6 +1,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated
 
+from geobiomass.catalogue.quantities import COMPONENTS, TOTALS
 from geobiomass.tools import options as shared
 from geobiomass.tools.declaration import Option, settle, tool
 from geobiomass.tools.result import Result
@@ -8,21 +9,26 @@ from geobiomass.tools.result import Result
 Cells = shared.PathName | float | None
 
 
-@tool("Biomass and carbon map")
+@tool(
+    "Biomass and carbon map",
+    shared.MASS_TOTALS,
+    {name: f"{name}_t_ha.tif" for name in TOTALS}
+    | {"flags": "flags.tif", "zone_totals": "zones.gpkg"},
+)
 def map(
     *,
     model: Annotated[
         shared.PathName | None,
-        Option("model", "Model", "A stand model's id, or a model file.", "ID|FILE"),
+        Option("model", "Model", "A built-in stand model, or your own model file.", "ID|FILE"),
     ] = None,
     volume: Annotated[
         Cells | Sequence[str] | Mapping[str, Cells],
         Option(
             "cells",
             "Volume (m³/ha)",
-            "Stem volume, m³/ha. For a raster per species, repeat it as SPECIES=RASTER. "
-            "FILE::N picks a band.",
+            "Stem volume, m³/ha: in one raster, or in one for each species.",
             "[SPECIES=]RASTER",
+            syntax="For each species, repeat it as SPECIES=RASTER. FILE::N picks a band.",
             named=True,
         ),
     ] = None,
@@ -46,6 +52,22 @@ def map(
         Cells,
         Option("cells", "BEF", "Above-ground mass over stem mass.", "RASTER", advanced=True),
     ] = None,
+    zones: Annotated[
+        shared.TableSource | None,
+        Option("layer", "Zones", "Polygons to total over, in the same pass.", "LAYER"),
+    ] = None,
+    layers: Annotated[
+        shared.Names,
+        Option(
+            "names",
+            "Maps to write",
+            "The maps to write, of agb, bgb, biomass, carbon, co2e, flags and the components. "
+            "Without it, all that were computed.",
+            "NAME[,NAME]",
+            choices=(*TOTALS, "flags", *COMPONENTS),
+        ),
+    ] = None,
+    climate: shared.Climate = None,
     ids: Annotated[
         shared.PathName | None,
         Option(
@@ -59,35 +81,22 @@ def map(
     table: shared.Table = None,
     on: Annotated[
         str | None,
-        Option("column", "Id column", "The table's column that holds the raster's ids.", "KEY"),
+        Option(
+            "table_column", "Id column", "The table's column that holds the raster's ids.", "KEY"
+        ),
     ] = None,
     where: shared.Where = None,
     pool: Annotated[
         str | Sequence[str] | Mapping[str, str] | None,
         Option(
-            "column",
+            "table_column",
             "Carbon pools (t C/ha)",
-            "In place of a model: a column of the table with one pool's carbon, t C/ha. "
-            "Repeat it for each pool.",
+            "In place of a model: the table's columns with each pool's carbon, t C/ha.",
             "[POOL=]COL",
+            syntax="Repeat it for each pool.",
             named=True,
         ),
     ] = None,
-    zones: Annotated[
-        shared.TableSource | None,
-        Option("layer", "Zones", "Polygons to total over, in the same pass.", "LAYER"),
-    ] = None,
-    layers: Annotated[
-        shared.Names,
-        Option(
-            "names",
-            "Maps to write",
-            "The maps to write, of agb, bgb, biomass, carbon, co2e, flags and the components. "
-            "Without it, all that were computed.",
-            "NAME[,NAME]",
-        ),
-    ] = None,
-    climate: shared.Climate = None,
     roots: shared.Roots = None,
     carbon_fraction: shared.CarbonFraction = None,
     components: shared.Components = None,
@@ -112,7 +121,12 @@ def map(
     decimal: shared.Decimal = None,
     cog: Annotated[
         bool,
-        Option("flag", "Cloud-optimized", "Write cloud-optimized GeoTIFFs, with overviews."),
+        Option(
+            "flag",
+            "Cloud-optimized",
+            "Write cloud-optimized GeoTIFFs, with overviews.",
+            advanced=True,
+        ),
     ] = False,
     workers: shared.Workers = None,
     output: Annotated[

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
-from geobiomass.catalogue.quantities import CLIMATES
+from geobiomass.catalogue.quantities import CLIMATES, COMPONENTS, TOTALS
 from geobiomass.tools.declaration import Option
 
 if TYPE_CHECKING:
@@ -16,6 +16,8 @@ PathName: TypeAlias = str | PathLike[str]
 TableSource: TypeAlias = PathName | DataFrame
 Names: TypeAlias = str | Sequence[str] | None
 Progress: TypeAlias = Callable[[float], None] | None
+
+MASS_TOTALS = ("area_ha", "nodata_ha", *(f"{name}_t" for name in TOTALS))
 
 Table = Annotated[
     TableSource | None,
@@ -29,11 +31,11 @@ Table = Annotated[
 On = Annotated[
     Names,
     Option(
-        "names",
+        "keys",
         "Join key",
-        "The key column, or several separated by commas. Where the names differ, write "
-        "LAYER_COLUMN=TABLE_COLUMN.",
+        "The column, or columns, that match the table's rows to the stands.",
         "KEY[,KEY]",
+        syntax="Where the names differ, write LAYER_COLUMN=TABLE_COLUMN.",
     ),
 ]
 Where = Annotated[
@@ -115,6 +117,7 @@ Components = Annotated[
         "Biomass components",
         "Also compute these components, such as stem_wood,foliage; or all that the model has.",
         "all|NAME[,NAME]",
+        choices=("all", *COMPONENTS),
         if_bare="all",
         advanced=True,
     ),

@@ -8,20 +8,22 @@ from geobiomass.tools.result import Result
 Column = str | float | None
 
 
-@tool("Biomass and carbon of stands")
+@tool("Biomass and carbon of stands", shared.MASS_TOTALS)
 def stands(
     layer: Annotated[
         shared.TableSource,
-        Option("layer", "Stands", "The stand polygons. FILE::NAME picks one layer of several."),
+        Option(
+            "layer",
+            "Stands",
+            "The stand polygons.",
+            syntax="FILE::NAME picks one layer of several.",
+        ),
     ],
     *,
     model: Annotated[
         shared.PathName,
-        Option("model", "Model", "A stand model's id, or a model file.", "ID|FILE"),
+        Option("model", "Model", "A built-in stand model, or your own model file.", "ID|FILE"),
     ],
-    table: shared.Table = None,
-    on: shared.On = None,
-    where: shared.Where = None,
     species: Annotated[
         str | None,
         Option("column", "Species", "The species column, or one species for all.", "COL"),
@@ -32,9 +34,10 @@ def stands(
         Option(
             "column",
             "Volume (m³/ha)",
-            "Stem volume, m³/ha. For a column per species, repeat it as SPECIES=COL.",
+            "Stem volume, m³/ha: in one column, or in one for each species.",
             "[SPECIES=]COL",
             named=True,
+            syntax="For each species, repeat it as SPECIES=COL.",
         ),
     ] = None,
     age: Annotated[Column, Option("column", "Age (years)", "Stand age, years.", "COL")] = None,
@@ -51,6 +54,9 @@ def stands(
         Option("column", "BEF", "Above-ground mass over stem mass.", "COL", advanced=True),
     ] = None,
     climate: shared.Climate = None,
+    table: shared.Table = None,
+    on: shared.On = None,
+    where: shared.Where = None,
     roots: shared.Roots = None,
     carbon_fraction: shared.CarbonFraction = None,
     components: shared.Components = None,

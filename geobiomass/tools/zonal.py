@@ -5,11 +5,16 @@ from geobiomass.tools.declaration import Option, settle, tool
 from geobiomass.tools.result import Result
 
 
-@tool("Exact totals over zones")
+@tool("Exact totals over zones", ("area_ha", "nodata_ha", "total"))
 def zonal(
     raster: Annotated[
         shared.PathName,
-        Option("raster", "Values per hectare", "Values per hectare. FILE::N picks a band."),
+        Option(
+            "raster",
+            "Values per hectare",
+            "Any raster of values per hectare.",
+            syntax="FILE::N picks a band.",
+        ),
     ],
     zones: Annotated[shared.TableSource, Option("layer", "Zones", "The polygons to total over.")],
     *,

@@ -24,6 +24,8 @@ from geobiomass.tools.jobs.join import Rows
 from geobiomass.tools.jobs.repeats import rows_to_keep
 from geobiomass.tools.jobs.run import Run
 
+_OF_LAYER = "layer:"
+
 
 def compute_stands(
     run: Run, chooser: MethodChooser, rows: Rows, place: Callable[[int], str]
@@ -81,7 +83,10 @@ class _Columns:
         self.species_place = "--species" if run.options.species else "--volume"
 
     def locate(self, name: Any) -> tuple[Table, str] | None:
-        found = ((source, source.find(str(name))) for source in self._rows.sources)
+        name, sources = str(name), self._rows.sources
+        if name.startswith(_OF_LAYER) and self._rows.layer is not None:
+            name, sources = name.removeprefix(_OF_LAYER), [self._rows.layer]
+        found = ((source, source.find(name)) for source in sources)
         return next(((source, column) for source, column in found if column), None)
 
     def has(self, variable: str) -> bool:
@@ -135,7 +140,10 @@ class _Columns:
                 f"{suggestion(str(given), every)} The columns are: {listing(every, 40)}."
             )
         if len(sources) == 2 and found[0] is sources[0] and sources[1].find(given):
-            self._run.warn(f"Both the layer and the table have {found[1]}. The table's is used.")
+            self._run.warn(
+                f"Both the layer and the table have {found[1]}. The table's is used; "
+                f"{_OF_LAYER}{found[1]} names the layer's."
+            )
         return found
 
     def from_table(self, role: str) -> bool:

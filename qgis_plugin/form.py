@@ -1,0 +1,41 @@
+"""Reading the values of a filled-in Processing form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import QgsProcessingException
+
+from .layer_files import raster_path
+
+
+@dataclass
+class Form:
+    algorithm: Any
+    parameters: dict[str, Any]
+    context: Any
+
+    def get(self, kind: str, name: str) -> Any:
+        """The value as QGIS's parameterAs<kind> gives it; None if the input is empty or absent."""
+        definition = self.algorithm.parameterDefinition(name)
+        given = self.parameters.get(name)
+        if definition is None or given is None or given in ("", []) or _is_null(given):
+            return None
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+
+    def fields(self, name: str) -> list[str]:
+        newer = hasattr(self.algorithm, "parameterAsStrings")
+        return [field for field in self.get("Strings" if newer else "Fields", name) or [] if field]
+
+    def raster(self, name: str) -> str | None:
+        if self.get("String", name) is None:
+            return None
+        layer = self.get("RasterLayer", name)
+        if layer is None:
+            raise QgsProcessingException(self.algorithm.invalidRasterError(self.parameters, name))
+        return raster_path(layer, self.get("Int", f"{name}_BAND") or 0)
+
+
+def _is_null(value: Any) -> bool:
+    return type(value).__name__ == "QVariant" and value.isNull()

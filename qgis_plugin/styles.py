@@ -1,0 +1,144 @@
+"""How results look: a colour-blind-safe ramp, units in the legend, and readable field names."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from qgis.core import (
+    QgsColorRampLegendNodeSettings,
+    QgsColorRampShader,
+    QgsFillSymbol,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsGraduatedSymbolRenderer,
+    QgsPalettedRasterRenderer,
+    QgsPalLayerSettings,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsRectangle,
+    QgsRendererRange,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSymbol,
+    QgsTextFormat,
+    QgsVectorLayerSimpleLabeling,
+)
+from qgis.PyQt.QtGui import QColor
+
+from .declarations import COLUMN_LABELS, FLAGS
+
+_VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
+_CLASSES = 7
+_SAMPLED_CELLS = 1_000_000
+
+
+def style_layer(layer: Any, outlines: bool) -> None:
+    if isinstance(layer, QgsRasterLayer):
+        (_flag_classes if layer.source().endswith("flags.tif") else _ramp_raster)(layer)
+    else:
+        for index, field in enumerate(layer.fields()):
+            layer.setFieldAlias(index, _alias(field.name()))
+        if layer.isSpatial():
+            (_outline if outlines else _graduate)(layer)
+    layer.triggerRepaint()
+    layer.emitStyleChanged()
+
+
+def _alias(name: str) -> str:
+    for ending, unit in (("_t_ha", "t C/ha"), ("_t", "t C")):
+        if name not in COLUMN_LABELS and name.startswith("carbon_") and name.endswith(ending):
+            return f"Carbon, {name[len('carbon_') : -len(ending)]} ({unit})"
+    return COLUMN_LABELS.get(name, "")
+
+
+def _ramp() -> QgsGradientColorRamp:
+    first, *middle, last = map(QColor, _VIRIDIS)
+    stops = [QgsGradientStop(i / (len(_VIRIDIS) - 1), c) for i, c in enumerate(middle, 1)]
+    return QgsGradientColorRamp(first, last, False, stops)
+
+
+def _round_limits(low: float, high: float) -> list[float]:
+    """Class limits at round numbers, from below `low` to above `high`."""
+    rough = (high - low) / _CLASSES or abs(high) or 1.0
+    power = 10 ** math.floor(math.log10(rough))
+    step = next(n * power for n in (1, 2, 2.5, 5, 10, 20) if n * power >= rough)
+    first = math.floor(low / step)
+    return [n * step for n in range(first, max(math.ceil(high / step), first + 1) + 1)]
+
+
+def _ramp_raster(layer: Any) -> None:
+    provider = layer.dataProvider()
+    high = provider.cumulativeCut(1, 0, 0.995, QgsRectangle(), _SAMPLED_CELLS)[1]
+    if not high > 0:  # a map of one value, or nearly, has no histogram to cut
+        high = provider.bandStatistics(1).maximumValue
+    high = _round_limits(0, high if high > 0 else 1)[-1]
+    function = QgsColorRampShader(0, high, _ramp())
+    function.classifyColorRamp(len(_VIRIDIS))
+    legend = QgsColorRampLegendNodeSettings()
+    unit = layer.name().rpartition(" (")[2].rstrip(")") if " (" in layer.name() else ""
+    legend.setMinimumLabel(f"0 {unit}")
+    legend.setMaximumLabel(f"{high:g} {unit} or more")
+    function.setLegendSettings(legend)
+    shader = QgsRasterShader(0, high)
+    shader.setRasterShaderFunction(function)
+    renderer = QgsSingleBandPseudoColorRenderer(provider, 1, shader)
+    renderer.setClassificationMin(0)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+
+
+def _flag_classes(layer: Any) -> None:
+    classes = QgsPalettedRasterRenderer.classDataFromRaster(layer.dataProvider(), 1, _ramp())
+    for each in classes:
+        names = [name for name, bit in FLAGS.items() if int(each.value) & bit]
+        each.label = ", ".join(names) or "no flags"
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+
+
+def _graduate(layer: Any) -> None:
+    choices = (("carbon_t_ha", " t C/ha"), ("carbon_tha", " t C/ha"), ("mean", " per ha"))
+    names = layer.fields().names()
+    # The results come last, so the last of these is this run's and not the input's.
+    present = [(names.index(name), name, unit) for name, unit in choices if name in names]
+    if not present:
+        return
+    index, name, unit = max(present)
+    low, high = layer.minimumValue(index), layer.maximumValue(index)
+    if not (isinstance(low, (int, float)) and isinstance(high, (int, float))):
+        return
+    limits, ramp, ranges = _round_limits(low, high), _ramp(), []
+    for number, (lower, upper) in enumerate(zip(limits, limits[1:])):
+        colour = ramp.color(number / max(len(limits) - 2, 1))
+        label = f"{lower:g} \u2013 {upper:g}{unit}"
+        ranges.append(QgsRendererRange(lower, upper, _symbol(layer, colour), label))
+    # Features left blank are drawn too, so that a gap in the results is seen as one.
+    blank = limits[0] - 1
+    ranges.append(QgsRendererRange(blank, blank, _symbol(layer, QColor("#cccccc")), "no value"))
+    has_blanks = any(True for _ in layer.getFeatures(f'"{name}" IS NULL'))
+    attribute = f'coalesce("{name}", {blank!r})' if has_blanks else name
+    layer.setRenderer(QgsGraduatedSymbolRenderer(attribute, ranges if has_blanks else ranges[:-1]))
+
+
+def _symbol(layer: Any, colour: QColor) -> Any:
+    symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+    if isinstance(symbol, QgsFillSymbol):
+        symbol = QgsFillSymbol.createSimple(
+            {"outline_color": "255,255,255,150", "outline_width": "0.1"}
+        )
+    symbol.setColor(colour)
+    return symbol
+
+
+def _outline(layer: Any) -> None:
+    look = {"style": "no", "outline_color": "0,0,0", "outline_width": "0.5"}
+    layer.renderer().setSymbol(QgsFillSymbol.createSimple(look))
+    if "carbon_t" not in layer.fields().names():
+        return
+    text = QgsTextFormat()
+    text.setSize(11)
+    text.buffer().setEnabled(True)
+    labels = QgsPalLayerSettings()
+    labels.fieldName, labels.isExpression = "format_number(carbon_t, 0) || ' t C'", True
+    labels.setFormat(text)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
+    layer.setLabelsEnabled(True)

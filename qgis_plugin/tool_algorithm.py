@@ -1,0 +1,178 @@
+"""A Processing algorithm for any of the engine's tools, made from its declaration."""
+
+from __future__ import annotations
+
+import html
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingException,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterVectorDestination,
+)
+
+from . import engine, loading
+from .base import GETTING_STARTED, Algorithm
+from .child import Cancelled
+from .declarations import COLUMN_LABELS, MODELS
+from .fields import advanced, field_for
+from .form import Form
+from .layer_files import VectorInput
+
+
+class ToolAlgorithm(Algorithm):
+    def __init__(self, tool: dict[str, Any]) -> None:
+        super().__init__()
+        self._tool = tool
+        self._fields = [field_for(option) for option in tool["options"]]
+        self._values: list[tuple[dict[str, Any], Any]] = []
+        self._destination, self._output = "", Path()
+
+    def createInstance(self) -> ToolAlgorithm:
+        return ToolAlgorithm(self._tool)
+
+    def name(self) -> str:
+        return str(self._tool["name"])
+
+    def displayName(self) -> str:
+        return str(self._tool["title"])
+
+    def group(self) -> str:
+        takes_data = any(o["kind"] in ("layer", "raster") for o in self._tool["options"])
+        return "" if takes_data else GETTING_STARTED
+
+    def shortHelpString(self) -> str:
+        # QGIS makes a paragraph of each line.
+        lines = [html.escape(" ".join(p.split())) for p in self._tool["description"].split("\n\n")]
+        for option in self._tool["options"]:
+            if not option["advanced"]:
+                lines.append(f"<b>{option['label']}.</b> {html.escape(option['help'])}")
+        if any(option["kind"] == "model" for option in self._tool["options"]):
+            lines += _model_help()
+        return "\n".join(lines)
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for field in self._fields:
+            for parameter in field.parameters():
+                parameter.setHelp(field.option["help"])
+                self.addParameter(advanced(parameter, field.option["advanced"]))
+        kind, label = self._tool["output"]["kind"], self._tool["output"]["label"]
+        if kind == "text":
+            self.addParameter(
+                QgsProcessingParameterFileDestination("OUTPUT", label, "HTML files (*.html)")
+            )
+            return
+        if kind == "output_file":
+            self.addParameter(QgsProcessingParameterVectorDestination("OUTPUT", label))
+        else:
+            self.addParameter(QgsProcessingParameterBoolean("LOAD", "Open the results", True, True))
+            self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", label))
+        for name, file in self._tool["files"].items():
+            make = (
+                QgsProcessingOutputRasterLayer
+                if file.endswith(".tif")
+                else QgsProcessingOutputVectorLayer
+            )
+            self.addOutput(make(name, loading.layer_title(Path(file))))
+        for name in self._tool["totals"]:
+            self.addOutput(QgsProcessingOutputNumber(name.upper(), COLUMN_LABELS[name]))
+        self.addOutput(QgsProcessingOutputFile("RECORD", "Run record"))
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Everything that touches the project's layers happens here, on their thread."""
+        form = Form(self, parameters, context)
+        self._values = [
+            (field.option, value)
+            for field in self._fields
+            for value in field.values(form)
+            if value is not None and value != ""
+        ]
+        for option in self._tool["options"]:
+            if option["required"] and not any(each is option for each, _ in self._values):
+                raise QgsProcessingException(f"{option['label']} is empty. Choose one.")
+        is_layer = self._tool["output"]["kind"] == "output_file"
+        resolve = self.parameterAsOutputLayer if is_layer else self.parameterAsFileOutput
+        self._destination = resolve(parameters, "OUTPUT", context)
+        self._output = Path(self._destination).absolute()
+        return True
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> Any:
+        kind, names = self._tool["output"]["kind"], {}
+        folder = self._output if kind == "output_folder" else self._output.parent
+        try:
+            words, positional = [self.name()], []
+            for option, value in self._values:
+                if isinstance(value, VectorInput):
+                    layer, value = value, value.path(feedback)
+                    names[value] = layer.name
+                if option["positional"]:
+                    positional.append(value)
+                else:
+                    words.append(option["flag"] if value is True else f"{option['flag']}={value}")
+            if kind != "text":  # QGIS has asked about replacing already
+                words += [f"--output={self._output}", "--overwrite", "--json"]
+            printed = engine.run([*words, "--", *positional], folder, feedback)
+        except engine.Refused as error:
+            raise QgsProcessingException(self._in_form_terms(str(error), names)) from None
+        except Cancelled:
+            loading.load_nothing(context, self._destination)
+            return {}
+        if kind == "text":
+            folder.mkdir(parents=True, exist_ok=True)
+            page = f'<!DOCTYPE html><meta charset="utf-8"><pre>{html.escape(printed)}</pre>'
+            self._output.write_text(page, encoding="utf-8")
+            feedback.pushConsoleInfo(printed)
+            return {"OUTPUT": self._destination}
+        record = json.loads(printed)
+        for warning in record["warnings"]:
+            feedback.pushWarning(self._in_form_terms(warning, names))
+        return self._results(record, parameters, context, feedback)
+
+    def _results(self, record: dict[str, Any], parameters: Any, context: Any, feedback: Any) -> Any:
+        written = [Path(path) for path in record["outputs"]]
+        results = {name.upper(): record["totals"].get(name) for name in self._tool["totals"]}
+        results["RECORD"] = str([path for path in written if path.name.endswith("run.json")][-1])
+        results["OUTPUT"] = self._destination
+        files = {name: self._output / file for name, file in self._tool["files"].items()}
+        results.update({name: str(path) for name, path in files.items() if path in written})
+        if self._tool["output"]["kind"] == "output_file":
+            loading.style_when_loaded(context, self._destination)
+        elif self.parameterAsBoolean(parameters, "LOAD", context):
+            asked = bool(record["options"].get("layers"))
+            loading.open_results(context, written, asked, feedback)
+        return results
+
+    def _in_form_terms(self, message: str, layer_names: dict[str, str]) -> str:
+        """The engine's message with the form's labels for options, and layers' names for files."""
+        labels = {option["flag"]: option["label"] for option in self._tool["options"]}
+        for path, name in layer_names.items():
+            message = message.replace(path, name)
+        message = re.sub(r"`geobiomass models[^`]*`", "The tool 'List or show models'", message)
+        message = re.sub(r"as in \S+::\d+\.", "by its band under Advanced Parameters.", message)
+        return re.sub(
+            r"(--[a-z-]+)(=?)",
+            lambda m: f"'{labels[m[1]]}'{m[2] and ' = '}" if m[1] in labels else m[0],
+            message,
+        )
+
+
+def _model_help() -> list[str]:
+    lines = ["<h3>Models</h3>The tool 'List or show models' gives each one's formulas and notes."]
+    stand_models = [model for model in MODELS if model["kind"] == "stand"]
+    for citation in dict.fromkeys(model["citation"] for model in stand_models):
+        entries = (
+            f"<b>{model['id']}</b>: {html.escape(model['needs'])}"
+            for model in stand_models
+            if model["citation"] == citation
+        )
+        lines.append(f"{'<br>'.join(entries)}<br><i>{html.escape(citation)}</i>")
+    return lines

@@ -59,6 +59,14 @@ def chosen_python() -> tuple[Path, str] | None:
     return None
 
 
+def _is_current() -> bool:
+    return ready_mark().exists() and ready_mark().read_text(encoding="utf-8") == FINGERPRINT
+
+
+def needs_set_up() -> bool:
+    return chosen_python() is None and not _is_current()
+
+
 def installed_version(python: Path, feedback: Any) -> str | None:
     said = child.ask([python, *START, "--version"], feedback)
     return said.split()[-1] if said else None
@@ -71,7 +79,7 @@ def find_python(feedback: Any) -> Path:
         python = python_in(own_environment())
         if not ready_mark().exists():
             raise QgsProcessingException(f"The engine is not set up yet. {_CLICK_SET_UP}")
-        if ready_mark().read_text(encoding="utf-8") != FINGERPRINT:
+        if not _is_current():
             raise QgsProcessingException(
                 f"The engine is from another version of the plugin. {_CLICK_SET_UP}"
             )
@@ -106,7 +114,7 @@ def run(arguments: list[str], folder: Path, feedback: Any) -> str:
         if "progress" in event:
             feedback.setProgress(100 * event["progress"])
         for text in event.get("summary", "").splitlines():
-            feedback.pushConsoleInfo(text)
+            feedback.pushConsoleInfo(text.replace("  ", "\u00a0" * 2))  # the log would squeeze them
 
     try:
         status, output = child.run(command, feedback, on_line, {"GEOBIOMASS_CALLER": tag}, True)

@@ -195,8 +195,8 @@ class Attribute(Field):
                 yield advanced(_field(name, label, "INPUT"), name != self.name)
         if self.option["named"]:
             yield from map(advanced, self._further_species())
-        in_table = _field(f"TABLE_{self.name}", f"{self.label}: field of the table", "TABLE")
-        yield advanced(in_table)
+        in_table = _field(f"TABLE_{self.name}", f"{self.label} in the table", "TABLE")
+        yield advanced(in_table, self._is_raster)
         label = f"{self.label}: one value for all"
         yield advanced(QgsProcessingParameterString(f"{self.name}_CONSTANT", label, optional=True))
 

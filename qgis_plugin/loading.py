@@ -17,18 +17,18 @@ from .styles import style_layer
 _OVERVIEWS_ABOVE_CELLS = 4_000_000
 _SMALLEST_OVERVIEW = 256
 
-# QGIS owns a post-processor but not its Python half, which must be kept until it has run.
+# QGIS owns a post-processor but not its Python half, which must be kept alive here.
 _waiting: list[_Styler] = []
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, outlines: bool) -> None:
+    def __init__(self, outlines: bool, unit: str) -> None:
         super().__init__()
-        self._outlines = outlines
+        self._outlines, self._unit = outlines, unit
         _waiting.append(self)
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        style_layer(layer, self._outlines)
+        style_layer(layer, self._outlines, self._unit)
 
 
 def layer_title(path: Path) -> str:
@@ -37,9 +37,9 @@ def layer_title(path: Path) -> str:
     )
 
 
-def style_when_loaded(context: Any, path: str, outlines: bool = False) -> None:
+def style_when_loaded(context: Any, path: str, outlines: bool = False, unit: str = "") -> None:
     if context.willLoadLayerOnCompletion(path):
-        context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Styler(outlines))
+        context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Styler(outlines, unit))
 
 
 def load_nothing(context: Any, path: str) -> None:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QPushButton
 
 from .base import ICON
 from .declarations import TOOLS, VERSION
-from .engine import PYTHON_SETTING, PYTHON_SETTING_LABEL
+from .engine import PYTHON_SETTING, PYTHON_SETTING_LABEL, needs_set_up
 from .samples import Example, LoadSamples
 from .set_up import SetUpEngine
 from .tool_algorithm import ToolAlgorithm
@@ -52,7 +55,8 @@ class Provider(QgsProcessingProvider):
 
 
 class Plugin:
-    def __init__(self) -> None:
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
         self._provider: Provider | None = None
 
     def initProcessing(self) -> None:
@@ -62,6 +66,23 @@ class Plugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self._iface is not None and needs_set_up():
+            self._offer_set_up()
+
+    def _offer_set_up(self) -> None:
+        bar = self._iface.messageBar()
+        message = bar.createMessage("geobiomass", "One step is left before the tools can run.")
+        button = QPushButton("Set up engine")
+
+        def open_dialog() -> None:
+            import processing
+
+            bar.popWidget(message)
+            processing.execAlgorithmDialog("geobiomass:setup")
+
+        button.clicked.connect(open_dialog)
+        message.layout().addWidget(button)
+        bar.pushWidget(message, duration=0)
 
     def unload(self) -> None:
         if self._provider is not None:

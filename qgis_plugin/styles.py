@@ -19,6 +19,7 @@ from qgis.core import (
     QgsRectangle,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
     QgsSymbol,
     QgsTextFormat,
     QgsVectorLayerSimpleLabeling,
@@ -29,17 +30,21 @@ from .declarations import COLUMN_LABELS, FLAGS
 
 _VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
 _CLASSES = 7
+_MOST_LABELS = 400
 _SAMPLED_CELLS = 1_000_000
 
 
-def style_layer(layer: Any, outlines: bool) -> None:
+def style_layer(layer: Any, outlines: bool, unit: str) -> None:
+    """`unit` is that of a zonal mean, if the raster had one."""
     if isinstance(layer, QgsRasterLayer):
         (_flag_classes if layer.source().endswith("flags.tif") else _ramp_raster)(layer)
     else:
         for index, field in enumerate(layer.fields()):
             layer.setFieldAlias(index, _alias(field.name()))
-        if layer.isSpatial():
-            (_outline if outlines else _graduate)(layer)
+        if layer.isSpatial() and outlines:
+            _outline(layer)
+        elif layer.isSpatial():
+            _graduate(layer, unit or "per ha")
     layer.triggerRepaint()
     layer.emitStyleChanged()
 
@@ -95,8 +100,8 @@ def _flag_classes(layer: Any) -> None:
     layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
 
 
-def _graduate(layer: Any) -> None:
-    choices = (("carbon_t_ha", " t C/ha"), ("carbon_tha", " t C/ha"), ("mean", " per ha"))
+def _graduate(layer: Any, mean_unit: str) -> None:
+    choices = (("carbon_t_ha", " t C/ha"), ("carbon_tha", " t C/ha"), ("mean", f" {mean_unit}"))
     names = layer.fields().names()
     # The results come last, so the last of these is this run's and not the input's.
     present = [(names.index(name), name, unit) for name, unit in choices if name in names]
@@ -130,13 +135,15 @@ def _symbol(layer: Any, colour: QColor) -> Any:
 
 
 def _outline(layer: Any) -> None:
-    look = {"style": "no", "outline_color": "0,0,0", "outline_width": "0.5"}
-    layer.renderer().setSymbol(QgsFillSymbol.createSimple(look))
-    if "carbon_t" not in layer.fields().names():
+    many = layer.featureCount() > _MOST_LABELS
+    look = {"style": "no", "outline_color": "0,0,0", "outline_width": "0.15" if many else "0.6"}
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(look)))
+    if many or "carbon_t" not in layer.fields().names():
         return
     text = QgsTextFormat()
-    text.setSize(11)
+    text.setSize(13)
     text.buffer().setEnabled(True)
+    text.buffer().setSize(2)
     labels = QgsPalLayerSettings()
     labels.fieldName, labels.isExpression = "format_number(carbon_t, 0) || ' t C'", True
     labels.setFormat(text)

@@ -61,10 +61,14 @@ class ToolAlgorithm(Algorithm):
         return "\n".join(lines)
 
     def initAlgorithm(self, config: Any = None) -> None:
-        for field in self._fields:
-            for parameter in field.parameters():
-                parameter.setHelp(field.option["help"])
-                self.addParameter(advanced(parameter, field.option["advanced"]))
+        inputs = [(each, field.option) for field in self._fields for each in field.parameters()]
+        # The pickers of the table's fields belong after the table.
+        inputs.sort(
+            key=lambda pair: pair[0].name().startswith("TABLE_") and pair[1]["kind"] != "keys"
+        )
+        for parameter, option in inputs:
+            parameter.setHelp(option["help"])
+            self.addParameter(advanced(parameter, option["advanced"]))
         kind, label = self._tool["output"]["kind"], self._tool["output"]["label"]
         if kind == "text":
             self.addParameter(
@@ -72,7 +76,7 @@ class ToolAlgorithm(Algorithm):
             )
             return
         if kind == "output_file":
-            self.addParameter(QgsProcessingParameterVectorDestination("OUTPUT", label))
+            self.addParameter(QgsProcessingParameterVectorDestination("OUTPUT", self.displayName()))
         else:
             self.addParameter(QgsProcessingParameterBoolean("LOAD", "Open the results", True, True))
             self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", label))
@@ -99,14 +103,16 @@ class ToolAlgorithm(Algorithm):
         for option in self._tool["options"]:
             if option["required"] and not any(each is option for each, _ in self._values):
                 raise QgsProcessingException(f"{option['label']} is empty. Choose one.")
-        is_layer = self._tool["output"]["kind"] == "output_file"
-        resolve = self.parameterAsOutputLayer if is_layer else self.parameterAsFileOutput
-        self._destination = resolve(parameters, "OUTPUT", context)
-        self._output = Path(self._destination).absolute()
         return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> Any:
         kind, names = self._tool["output"]["kind"], {}
+        # Not in prepareAlgorithm: in a background task, only this context's layers get loaded.
+        resolve = (
+            self.parameterAsOutputLayer if kind == "output_file" else self.parameterAsFileOutput
+        )
+        self._destination = resolve(parameters, "OUTPUT", context)
+        self._output = Path(self._destination).absolute()
         folder = self._output if kind == "output_folder" else self._output.parent
         try:
             words, positional = [self.name()], []
@@ -145,7 +151,9 @@ class ToolAlgorithm(Algorithm):
         files = {name: self._output / file for name, file in self._tool["files"].items()}
         results.update({name: str(path) for name, path in files.items() if path in written})
         if self._tool["output"]["kind"] == "output_file":
-            loading.style_when_loaded(context, self._destination)
+            loading.style_when_loaded(
+                context, self._destination, unit=record["method"].get("unit", "")
+            )
         elif self.parameterAsBoolean(parameters, "LOAD", context):
             asked = bool(record["options"].get("layers"))
             loading.open_results(context, written, asked, feedback)
@@ -154,6 +162,10 @@ class ToolAlgorithm(Algorithm):
     def _in_form_terms(self, message: str, layer_names: dict[str, str]) -> str:
         """The engine's message with the form's labels for options, and layers' names for files."""
         labels = {option["flag"]: option["label"] for option in self._tool["options"]}
+        if any(option["flag"] == "--table" for option, _ in self._values):
+            for option in self._tool["options"]:
+                if option["kind"] in ("column", "cells"):
+                    labels[option["flag"]] += " in the table"
         for path, name in layer_names.items():
             message = message.replace(path, name)
         message = re.sub(r"`geobiomass models[^`]*`", "The tool 'List or show models'", message)

@@ -19,16 +19,20 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsGeometry,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
+    QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsRasterLayer,
     QgsRasterRange,
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QEventLoop
 
 WEST, NORTH, SWEDISH = 400_000, 7_000_000, "sweden-constant"
 
@@ -52,6 +56,21 @@ def run(tool, feedback=None, load=False, **parameters):
     start = processing.runAndLoadResults if load else processing.run
     parameters = {"OUTPUT": "TEMPORARY_OUTPUT", **parameters}
     return start(f"geobiomass:{tool}", parameters, feedback=feedback or Log())
+
+
+def run_as_the_dialog_does(tool, feedback, **parameters):
+    """As a background task, which gets a context of its own."""
+    from processing.gui.Postprocessing import handleAlgorithmResults
+
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"geobiomass:{tool}")
+    context, loop = QgsProcessingContext(), QEventLoop()
+    context.setProject(QgsProject.instance())
+    parameters["OUTPUT"] = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", context.project())
+    task = QgsProcessingAlgRunnerTask(algorithm, parameters, context, feedback)
+    task.executed.connect(loop.quit)
+    QgsApplication.taskManager().addTask(task)
+    loop.exec()
+    handleAlgorithmResults(algorithm, context, feedback)
 
 
 def failure(tool, **parameters):
@@ -189,8 +208,8 @@ def check_errors_speak_of_the_form(folder):
 
 def check_stands_load_styled_with_flags_in_the_log(folder):
     log = Log()
-    run("stands", log, True, INPUT=memory_stands([100, 400, None]), MODEL=SWEDISH)
-    layer = loaded("Results")
+    run_as_the_dialog_does("stands", log, INPUT=memory_stands([100, 400, None]).id(), MODEL=SWEDISH)
+    layer = loaded("Biomass and carbon of stands")
     labels = [each.label() for each in layer.renderer().ranges()]
     assert (labels[0], labels[-1]) == ("20 \u2013 40 t C/ha", "no value"), labels
     assert layer.attributeAlias(layer.fields().indexOf("carbon_t")) == "Carbon (t C)"

@@ -3,6 +3,8 @@
 floor.py map LANDSCAPE OUT_DIR ZONES CARBON.npy: the four rasters in, a ready carbon map out, by
 the same libraries and compression as geobiomass, and the zones copied.
 floor.py geopandas|arrow IN OUT: a layer read and written again.
+floor.py pandas|pyarrow IN OUT: a CSV table read and written again.
+floor.py table IN RESULTS.arrow OUT: a CSV table read, and ready results written as CSV.
 """
 
 import sys
@@ -55,6 +57,27 @@ def map_floor(landscape: Path, out: Path, zones: Path, carbon: Path) -> None:
     copy_with_arrow(zones, out / "zones.gpkg")
 
 
+def table_floor(source: Path, results: Path, target: Path) -> None:
+    import pyarrow.csv
+    import pyarrow.feather
+
+    pyarrow.csv.read_csv(source)
+    pyarrow.csv.write_csv(pyarrow.feather.read_table(results, memory_map=True), target)
+
+
+def copy_with_pandas(source: Path, target: Path) -> None:
+    import pandas
+
+    pandas.read_csv(source).to_csv(target, index=False)
+
+
+def copy_with_pyarrow(source: Path, target: Path) -> None:
+    import pyarrow.csv
+
+    pyarrow.csv.write_csv(pyarrow.csv.read_csv(source), target)
+
+
 if __name__ == "__main__":
     jobs = {"map": map_floor, "arrow": copy_with_arrow, "geopandas": copy_with_geopandas}
+    jobs |= {"table": table_floor, "pandas": copy_with_pandas, "pyarrow": copy_with_pyarrow}
     jobs[sys.argv[1]](*map(Path, sys.argv[2:]))

@@ -1,4 +1,4 @@
-"""Untimed steps of the benchmark: helpers.py FUNCTION PATH PATH."""
+"""Untimed steps of the benchmark: helpers.py FUNCTION PATH...."""
 
 import shutil
 import sys
@@ -43,6 +43,34 @@ def make_fractional(landscape: Path, out: Path) -> None:
         shutil.copyfile(landscape / name, out / name)
 
 
+def make_trees(target: Path, count: int = 5_000_000) -> None:
+    """Synthetic trees of twelve species on plots of 25, with a third of the heights missing."""
+    import pyarrow as pa
+    import pyarrow.csv
+
+    rng = np.random.default_rng(1)
+    names = ["Picea abies", "Pinus sylvestris", "Fagus sylvatica", "Quercus robur", "Abies alba"]
+    names += ["Betula pendula", "Douglas fir", "larch", "ash", "alder", "Tilia cordata", "rowan"]
+    dbh = (7 + 22 * rng.weibull(1.6, count)).round(1)
+    height = (1.3 + (dbh / (1.5 + 0.17 * dbh)) ** 2 * rng.normal(1, 0.1, count)).round(1)
+    columns = {
+        "plot": np.arange(count) // 25,
+        "species": pa.array(names).take(rng.integers(0, len(names), count)),
+        "dbh": dbh,
+        "height": pa.array(height, mask=rng.random(count) < 1 / 3),
+        "trees_per_ha": np.full(count, 20),
+    }
+    pyarrow.csv.write_csv(pa.table(columns), target)
+
+
+def save_table(table: Path, target: Path) -> None:
+    import pyarrow.csv
+    import pyarrow.feather
+
+    pyarrow.feather.write_feather(pyarrow.csv.read_csv(table), target, "uncompressed")
+
+
 if __name__ == "__main__":
-    steps = {step.__name__: step for step in (save_cells, check_zones, make_fractional)}
+    functions = (save_cells, check_zones, make_fractional, make_trees, save_table)
+    steps = {function.__name__: function for function in functions}
     steps[sys.argv[1]](*map(Path, sys.argv[2:]))

@@ -99,8 +99,25 @@ def bench_stands(landscape: Path, work: Path, rounds: int) -> None:
     compare("stands, beside only reading and writing the layer", commands, work, rounds)
 
 
+def bench_trees(work: Path, rounds: int) -> None:
+    table, ours = work / "trees.csv", work / "geobiomass" / "o.csv"
+    if not table.exists():
+        in_child("make_trees", table)
+    command = [*GEOBIOMASS, "trees", table, "--country", "DE", "--plot", "plot", "-o", ours]
+    command += ["--plot-output", ours.with_name("plots.csv")]
+    measure(command, ours.parent)
+    in_child("save_table", ours, work / "results.arrow")
+    commands = {
+        "geobiomass": command,
+        "floor": script("floor.py", "table", table, work / "results.arrow", work / "floor/o.csv"),
+        "pandas": script("floor.py", "pandas", table, work / "pandas/o.csv"),
+        "pyarrow": script("floor.py", "pyarrow", table, work / "pyarrow/o.csv"),
+    }
+    compare("trees, beside only reading and writing the table", commands, work, rounds)
+
+
 def main() -> None:
-    cases = ("regions", "stand-zones", "fractional", "stands", "help")
+    cases = ("regions", "stand-zones", "fractional", "stands", "trees", "help")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=cases, default=cases)
     parser.add_argument("--side", type=int, default=10_000, help="cells along the landscape")
@@ -125,6 +142,8 @@ def main() -> None:
         bench_map(fractional, "regions", work, rounds, floats=True)
     if "stands" in options.only:
         bench_stands(landscape, work, rounds)
+    if "trees" in options.only:
+        bench_trees(work, rounds)
     if "help" in options.only:
         commands = {"geobiomass": [*GEOBIOMASS, "--help"], "python": [sys.executable, "-c", ""]}
         compare("--help, beside starting Python", commands, work, 10)

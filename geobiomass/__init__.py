@@ -10,6 +10,7 @@ from geobiomass.tools.map import map
 from geobiomass.tools.models import ModelInfo, models
 from geobiomass.tools.result import Result
 from geobiomass.tools.stands import stands
+from geobiomass.tools.trees import trees
 from geobiomass.tools.zonal import zonal
 
 __all__ = [
@@ -22,5 +23,6 @@ __all__ = [
     "map",
     "models",
     "stands",
+    "trees",
     "zonal",
 ]

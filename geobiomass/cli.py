@@ -17,7 +17,7 @@ from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
 from geobiomass.io.outputs import CALLER
 from geobiomass.report.summary import summarise
-from geobiomass.tools.declaration import REQUIRED, Parameter, Tool, declared_tools
+from geobiomass.tools.declaration import LISTS, REQUIRED, Parameter, Tool, declared_tools
 from geobiomass.tools.models import ModelInfo
 from geobiomass.tools.result import Result
 
@@ -61,7 +61,7 @@ class _Command(click.Command):
                 arguments["progress"] = progress
             result = self._tool.function(**arguments)
         if not isinstance(result, Result):
-            click.echo(_show_models(result, as_json))
+            click.echo(_show_models(result, as_json, in_full=arguments["model"] is not None))
         elif as_json:
             click.echo(json.dumps(result.record, indent=2))
             if CALLER in os.environ:
@@ -98,22 +98,20 @@ def _parameter(parameter: Parameter) -> click.Parameter:
         settings |= {"is_flag": False, "flag_value": option.if_bare}
     if isinstance(default, str):
         settings |= {"default": default, "show_default": True}
-    settings["multiple"] = option.named or option.kind in ("names", "keys", "numbers")
+    settings["multiple"] = option.named or option.kind in LISTS
     short = ["-o"] if parameter.name == "output" else []
     return click.Option([*short, parameter.flag], **settings)
 
 
-def _show_models(models: list[ModelInfo], as_json: bool) -> str:
+def _show_models(models: list[ModelInfo], as_json: bool, in_full: bool) -> str:
     if as_json:
         fields = ("id", "title", "kind", "citation", "status", "countries", "inputs")
         return json.dumps([{name: getattr(m, name) for name in fields} for m in models], indent=2)
-    if len(models) == 1:
+    if in_full:
         return str(models[0])
-    width = max(len(model.id) for model in models) + 2
-    lines = []
-    for kind, heading in (("stand", "Stand models (--model)"), ("roots", "Root models (--roots)")):
-        lines += [heading, *(f"  {m.id:<{width}}{m.title}" for m in models if m.kind == kind), ""]
-    return "\n".join([*lines, "`geobiomass models ID` shows one in full."])
+    from geobiomass.report.models import list_models
+
+    return list_models(models)
 
 
 @contextlib.contextmanager

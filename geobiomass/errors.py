@@ -25,7 +25,9 @@ def counted(count: int, noun: str) -> str:
 
 def nearest(word: str, known: Iterable[str]) -> list[str]:
     by_folded = {name.casefold(): name for name in known}
-    return [by_folded[m] for m in difflib.get_close_matches(word.casefold(), by_folded, 3, 0.7)]
+    close = difflib.get_close_matches(word.casefold(), by_folded, 20, 0.7)
+    close.sort(key=lambda name: sorted(name) != sorted(word.casefold()))  # swapped letters first
+    return [by_folded[name] for name in close[:3]]
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -51,6 +51,8 @@ class Field:
             option["default"],
         )
         self.optional = not option["required"]
+        # The tool's second table: TABLE, or PLOTS.
+        self.joined, self.joined_word = option["joined"].upper(), option["joined"]
 
     def parameters(self) -> Iterator[Any]:
         yield QgsProcessingParameterString(self.name, self.label, self.default, optional=True)
@@ -113,7 +115,7 @@ class Model(Field):
     def parameters(self) -> Iterator[Any]:
         # Text with a list to pick from, so that scripts can give the bare id. It starts empty,
         # since no model is a safe default.
-        offered = [m for m in MODELS if m["kind"] == "stand" or self.option["positional"]]
+        offered = [m for m in MODELS if m["kind"] in self.option["model_kinds"]]
         listed = QgsProcessingParameterString(self.name, self.label, optional=True)
         hints = sorted(f"{model['title']} [{model['id']}]" for model in offered)
         listed.setMetadata({"widget_wrapper": {"value_hints": hints}})
@@ -122,10 +124,13 @@ class Model(Field):
         file = QgsProcessingParameterFile(f"{self.name}_FILE", label, optional=True)
         file.setFileFilter("Model files (*.toml);;All files (*.*)")
         yield advanced(file)
+        label = f"{self.label}: an id that is not listed, such as zianis2005-b141"
+        yield advanced(QgsProcessingParameterString(f"{self.name}_ID", label, optional=True))
 
     def values(self, form: Form) -> list[Any]:
         listed = re.sub(r"^.* \[([\w-]+)\]$", r"\1", form.get("String", self.name) or "")
-        return [_only_one(self.label, [listed, form.get("File", f"{self.name}_FILE")])]
+        others = [form.get("File", f"{self.name}_FILE"), form.get("String", f"{self.name}_ID")]
+        return [_only_one(self.label, [listed, *others])]
 
 
 class Vector(Field):
@@ -156,12 +161,12 @@ class Raster(Field):
 
 class Keys(Field):
     def parameters(self) -> Iterator[Any]:
-        yield _field(self.name, f"{self.label} in the layer", "INPUT", several=True)
-        label = f"{self.label} in the table, if named differently"
-        yield _field(f"TABLE_{self.name}", label, "TABLE", several=True)
+        yield _field(self.name, self.label, "INPUT", several=True)
+        label = f"{self.label} in the {self.joined_word}, if named differently"
+        yield _field(f"{self.joined}_{self.name}", label, self.joined, several=True)
 
     def values(self, form: Form) -> list[Any]:
-        own, other = form.fields(self.name), form.fields(f"TABLE_{self.name}")
+        own, other = form.fields(self.name), form.fields(f"{self.joined}_{self.name}")
         if own and other and len(own) != len(other):
             raise QgsProcessingException(f"{self.label}: pick as many fields on both sides.")
         return [f"{a}={b}" for a, b in zip(own, other)] or own or other
@@ -169,7 +174,15 @@ class Keys(Field):
 
 class TableColumns(Field):
     def parameters(self) -> Iterator[Any]:
-        yield _field(self.name, self.label, "TABLE", several=self.option["named"])
+        yield _field(self.name, self.label, self.joined, several=self.option["named"])
+
+    def values(self, form: Form) -> list[Any]:
+        return form.fields(self.name)
+
+
+class OwnColumns(Field):
+    def parameters(self) -> Iterator[Any]:
+        yield _field(self.name, self.label, "INPUT", several=self.option["kind"] == "own_columns")
 
     def values(self, form: Form) -> list[Any]:
         return form.fields(self.name)
@@ -195,7 +208,9 @@ class Attribute(Field):
                 yield advanced(_field(name, label, "INPUT"), name != self.name)
         if self.option["named"]:
             yield from map(advanced, self._further_species())
-        in_table = _field(f"TABLE_{self.name}", f"{self.label} in the table", "TABLE")
+        in_table = _field(
+            f"{self.joined}_{self.name}", f"{self.label} in the {self.joined_word}", self.joined
+        )
         yield advanced(in_table, self._is_raster)
         label = f"{self.label}: one value for all"
         yield advanced(QgsProcessingParameterString(f"{self.name}_CONSTANT", label, optional=True))
@@ -214,7 +229,7 @@ class Attribute(Field):
         named = self._by_species(form) if self.option["named"] else []
         given = [
             self._picked(form, self.name),
-            *form.fields(f"TABLE_{self.name}"),
+            *form.fields(f"{self.joined}_{self.name}"),
             form.get("String", f"{self.name}_CONSTANT"),
             named,
         ]
@@ -224,7 +239,7 @@ class Attribute(Field):
     def _picked(self, form: Form, name: str) -> str | None:
         if self._is_raster:
             return form.raster(name)
-        return next((_of_layer(form, field) for field in form.fields(name)), None)
+        return next((_of_layer(form, field, self.joined) for field in form.fields(name)), None)
 
     def _by_species(self, form: Form) -> list[str]:
         pairs = [(g, self._picked(form, f"{self.name}_{g.upper()}")) for g in _SPECIES_GROUPS]
@@ -232,7 +247,7 @@ class Attribute(Field):
         if self._is_raster:
             others = [raster_path(layer, 0) for layer in form.get("LayerList", name) or []]
         else:
-            others = [_of_layer(form, field) for field in form.fields(name)]
+            others = [_of_layer(form, field, self.joined) for field in form.fields(name)]
         species = [s for s in (form.get("String", f"{name}_SPECIES") or "").split(",") if s.strip()]
         if len(species) != len(others):
             raise QgsProcessingException(
@@ -242,9 +257,9 @@ class Attribute(Field):
         return [f"{group}={source}" for group, source in (*pairs, *zip(species, others)) if source]
 
 
-def _of_layer(form: Form, field: str) -> str:
+def _of_layer(form: Form, field: str, joined: str) -> str:
     """The engine looks in the table first, so a field picked from the layer must say so."""
-    sources = [form.get("Source", name) for name in ("INPUT", "TABLE")]
+    sources = [form.get("Source", name) for name in ("INPUT", joined)]
     in_both = all(
         source is not None and source.fields().lookupField(field) >= 0 for source in sources
     )
@@ -278,6 +293,8 @@ _BY_KIND: dict[str, type[Field]] = {
     "column": Attribute,
     "cells": Attribute,
     "table_column": TableColumns,
+    "own_column": OwnColumns,
+    "own_columns": OwnColumns,
     "keys": Keys,
     "model": Model,
     "crs": Crs,

@@ -16,11 +16,14 @@ class Form:
     parameters: dict[str, Any]
     context: Any
 
+    def has(self, name: str) -> bool:
+        given = self.parameters.get(name)
+        empty = given is None or given in ("", []) or _is_null(given)
+        return not empty and self.algorithm.parameterDefinition(name) is not None
+
     def get(self, kind: str, name: str) -> Any:
         """The value as QGIS's parameterAs<kind> gives it; None if the input is empty or absent."""
-        definition = self.algorithm.parameterDefinition(name)
-        given = self.parameters.get(name)
-        if definition is None or given is None or given in ("", []) or _is_null(given):
+        if not self.has(name):
             return None
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
 

@@ -42,9 +42,9 @@ def style_when_loaded(context: Any, path: str, outlines: bool = False, unit: str
         context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Styler(outlines, unit))
 
 
-def load_nothing(context: Any, path: str) -> None:
+def load_nothing(context: Any, paths: list[str]) -> None:
     others = {
-        key: value for key, value in context.layersToLoadOnCompletion().items() if key != path
+        key: value for key, value in context.layersToLoadOnCompletion().items() if key not in paths
     }
     context.setLayersToLoadOnCompletion(others)
 

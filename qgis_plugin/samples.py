@@ -21,6 +21,8 @@ _OPENED = {
     "rasters/volume_pine.tif": "Sample pine volume (m³/ha)",
     "rasters/volume_spruce.tif": "Sample spruce volume (m³/ha)",
     "tables/strata.csv": "Sample strata",
+    "tables/trees.csv": "Sample trees",
+    "vectors/plots.gpkg": "Sample plots",
     "vectors/regions.gpkg": "Sample regions",
     "vectors/stands.gpkg": "Sample stands",
 }
@@ -49,8 +51,9 @@ class LoadSamples(Algorithm):
     def shortHelpString(self) -> str:
         return (
             "Opens a small synthetic landscape to try the tools on: stands with their species "
-            "strata, regions, and rasters of volume and age. Every value in it is made up.\n"
-            f"The folder also gets further rasters, plots, trees, and {EXAMPLE_MODEL} to open in "
+            "strata, plots with their trees, regions, and rasters of volume and age. Every value "
+            "in it is made up.\n"
+            f"The folder also gets further rasters, and {EXAMPLE_MODEL} to open in "
             "the Model Designer. Files that are there already are kept."
         )
 

@@ -93,15 +93,26 @@ def _ramp_raster(layer: Any) -> None:
 
 
 def _flag_classes(layer: Any) -> None:
-    classes = QgsPalettedRasterRenderer.classDataFromRaster(layer.dataProvider(), 1, _ramp())
-    for each in classes:
-        names = [name for name, bit in FLAGS.items() if int(each.value) & bit]
-        each.label = ", ".join(names) or "no flags"
+    from osgeo import gdal
+
+    # QGIS's own listing of a raster's values finds none if there is just one.
+    dataset, size = gdal.Open(layer.source()), 1 << 15
+    counts = dataset.GetRasterBand(1).GetHistogram(-0.5, size - 0.5, size, approx_ok=0)
+    values, ramp, classes = [value for value, count in enumerate(counts) if count], _ramp(), []
+    for number, value in enumerate(values):
+        label = ", ".join(name for name, bit in FLAGS.items() if value & bit) or "no flags"
+        colour = ramp.color(number / max(len(values) - 1, 1))
+        classes.append(QgsPalettedRasterRenderer.Class(value, colour, label))
     layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
 
 
 def _graduate(layer: Any, mean_unit: str) -> None:
-    choices = (("carbon_t_ha", " t C/ha"), ("carbon_tha", " t C/ha"), ("mean", f" {mean_unit}"))
+    choices = (
+        ("carbon_t_ha", " t C/ha"),
+        ("carbon_tha", " t C/ha"),
+        ("carbon_kg", " kg C"),
+        ("mean", f" {mean_unit}"),
+    )
     names = layer.fields().names()
     # The results come last, so the last of these is this run's and not the input's.
     present = [(names.index(name), name, unit) for name, unit in choices if name in names]
@@ -135,6 +146,8 @@ def _symbol(layer: Any, colour: QColor) -> Any:
 
 
 def _outline(layer: Any) -> None:
+    if not isinstance(layer.renderer().symbol(), QgsFillSymbol):
+        return
     many = layer.featureCount() > _MOST_LABELS
     look = {"style": "no", "outline_color": "0,0,0", "outline_width": "0.15" if many else "0.6"}
     layer.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(look)))

@@ -47,7 +47,7 @@ class ToolAlgorithm(Algorithm):
         return str(self._tool["title"])
 
     def group(self) -> str:
-        takes_data = any(o["kind"] in ("layer", "raster") for o in self._tool["options"])
+        takes_data = any(o["kind"] in ("layer", "table", "raster") for o in self._tool["options"])
         return "" if takes_data else GETTING_STARTED
 
     def shortHelpString(self) -> str:
@@ -56,20 +56,32 @@ class ToolAlgorithm(Algorithm):
         for option in self._tool["options"]:
             if not option["advanced"]:
                 lines.append(f"<b>{option['label']}.</b> {html.escape(option['help'])}")
-        if any(option["kind"] == "model" for option in self._tool["options"]):
-            lines += _model_help()
+        for option in (option for option in self._tool["options"] if option["kind"] == "model"):
+            lines += _model_help(option["model_kinds"])
         return "\n".join(lines)
 
     def initAlgorithm(self, config: Any = None) -> None:
         inputs = [(each, field.option) for field in self._fields for each in field.parameters()]
         # The pickers of the table's fields belong after the table.
-        inputs.sort(
-            key=lambda pair: pair[0].name().startswith("TABLE_") and pair[1]["kind"] != "keys"
-        )
+        inputs.sort(key=lambda pair: _is_of_joined_table(*pair))
         for parameter, option in inputs:
             parameter.setHelp(option["help"])
             self.addParameter(advanced(parameter, option["advanced"]))
         kind, label = self._tool["output"]["kind"], self._tool["output"]["label"]
+        for option in self._tool["further_outputs"]:
+            name, title = option["qgis_name"], option["label"]
+            if option["kind"] == "output_file":
+                self.addParameter(
+                    QgsProcessingParameterVectorDestination(
+                        name, title, optional=True, createByDefault=False
+                    )
+                )
+            else:
+                self.addParameter(
+                    QgsProcessingParameterFileDestination(
+                        name, title, "PNG files (*.png)", None, True, False
+                    )
+                )
         if kind == "text":
             self.addParameter(
                 QgsProcessingParameterFileDestination("OUTPUT", label, "HTML files (*.html)")
@@ -108,14 +120,22 @@ class ToolAlgorithm(Algorithm):
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> Any:
         kind, names = self._tool["output"]["kind"], {}
         # Not in prepareAlgorithm: in a background task, only this context's layers get loaded.
-        resolve = (
-            self.parameterAsOutputLayer if kind == "output_file" else self.parameterAsFileOutput
-        )
-        self._destination = resolve(parameters, "OUTPUT", context)
+        self._destination = self._resolve(kind, parameters, "OUTPUT", context)
         self._output = Path(self._destination).absolute()
         folder = self._output if kind == "output_folder" else self._output.parent
+        further = {
+            option["qgis_name"]: (
+                option["flag"],
+                self._resolve(option["kind"], parameters, option["qgis_name"], context),
+            )
+            for option in self._tool["further_outputs"]
+            if Form(self, parameters, context).has(option["qgis_name"])
+        }
+        paths = {name: path for name, (_, path) in further.items()}
         try:
-            words, positional = [self.name()], []
+            # QGIS has asked about replacing already.
+            words, positional = [self.name(), "--overwrite"], []
+            words += [f"{flag}={path}" for flag, path in further.values()]
             for option, value in self._values:
                 if isinstance(value, VectorInput):
                     layer, value = value, value.path(feedback)
@@ -124,24 +144,32 @@ class ToolAlgorithm(Algorithm):
                     positional.append(value)
                 else:
                     words.append(option["flag"] if value is True else f"{option['flag']}={value}")
-            if kind != "text":  # QGIS has asked about replacing already
-                words += [f"--output={self._output}", "--overwrite", "--json"]
+            if kind != "text":
+                words += [f"--output={self._output}", "--json"]
             printed = engine.run([*words, "--", *positional], folder, feedback)
         except engine.Refused as error:
             raise QgsProcessingException(self._in_form_terms(str(error), names)) from None
         except Cancelled:
-            loading.load_nothing(context, self._destination)
+            loading.load_nothing(context, [self._destination, *paths.values()])
             return {}
         if kind == "text":
             folder.mkdir(parents=True, exist_ok=True)
             page = f'<!DOCTYPE html><meta charset="utf-8"><pre>{html.escape(printed)}</pre>'
             self._output.write_text(page, encoding="utf-8")
             feedback.pushConsoleInfo(printed)
-            return {"OUTPUT": self._destination}
+            return {"OUTPUT": self._destination, **paths}
         record = json.loads(printed)
         for warning in record["warnings"]:
             feedback.pushWarning(self._in_form_terms(warning, names))
-        return self._results(record, parameters, context, feedback)
+        for path in paths.values():
+            loading.style_when_loaded(context, path)
+        return {**self._results(record, parameters, context, feedback), **paths}
+
+    def _resolve(self, kind: str, parameters: dict[str, Any], name: str, context: Any) -> str:
+        resolve = (
+            self.parameterAsOutputLayer if kind == "output_file" else self.parameterAsFileOutput
+        )
+        return str(resolve(parameters, name, context))
 
     def _results(self, record: dict[str, Any], parameters: Any, context: Any, feedback: Any) -> Any:
         written = [Path(path) for path in record["outputs"]]
@@ -177,13 +205,17 @@ class ToolAlgorithm(Algorithm):
         )
 
 
-def _model_help() -> list[str]:
+def _is_of_joined_table(parameter: Any, option: dict[str, Any]) -> bool:
+    return option["kind"] != "keys" and parameter.name().startswith(f"{option['joined'].upper()}_")
+
+
+def _model_help(kinds: list[str]) -> list[str]:
     lines = ["<h3>Models</h3>The tool 'List or show models' gives each one's formulas and notes."]
-    stand_models = [model for model in MODELS if model["kind"] == "stand"]
-    for citation in dict.fromkeys(model["citation"] for model in stand_models):
+    listed = [model for model in MODELS if model["kind"] in kinds]
+    for citation in dict.fromkeys(model["citation"] for model in listed):
         entries = (
             f"<b>{model['id']}</b>: {html.escape(model['needs'])}"
-            for model in stand_models
+            for model in listed
             if model["citation"] == citation
         )
         lines.append(f"{'<br>'.join(entries)}<br><i>{html.escape(citation)}</i>")

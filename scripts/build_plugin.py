@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import geobiomass
+from geobiomass.catalogue import zianis
 from geobiomass.catalogue.model import Model
 from geobiomass.catalogue.quantities import COMPONENTS, TOTALS, VARIABLES, describe
 from geobiomass.catalogue.registry import built_in_models
@@ -27,6 +28,17 @@ COLUMN_LABELS = {
     "outside_ha": "Area outside the raster (ha)",
     "mean": "Mean per hectare",
     "total": "Total",
+    "dbh_used_cm": "Diameter used (cm)",
+    "height_used_m": "Height used (m)",
+    "volume_m3": "Stem volume (m³)",
+    "trees": "Living trees measured",
+    "trees_ha": "Trees per hectare",
+    "basal_area_m2_ha": "Basal area (m²/ha)",
+    "volume_m3_ha": "Stem volume (m³/ha)",
+    "mean_dbh_cm": "Mean diameter (cm)",
+    "mean_height_m": "Mean height (m)",
+    "stand_type": "Stand type (70 % rule)",
+    "leaf_type": "Leaf type (80 % rule)",
     "model": "Model",
     "flags": "Flags",
 }
@@ -52,14 +64,17 @@ def option_entry(parameter: Parameter, is_first: bool) -> dict[str, Any]:
 
 def tool_entry(tool: Tool) -> dict[str, Any]:
     outputs = [p.option for p in tool.parameters if p.name == "output"]
-    inputs = [p for p in tool.parameters if p.name not in ("output", "overwrite")]
+    written = [p for p in tool.parameters if p.option.kind.startswith("output_")]
+    inputs = [p for p in tool.parameters if p not in written and p.name != "overwrite"]
+    joined = next((p.name for p in inputs if p.option.kind == "table" and not p.positional), "")
     output = {"kind": outputs[0].kind, "label": outputs[0].label} if outputs else None
     return {
         "name": tool.name,
         "title": tool.title,
         "description": tool.description,
-        "options": [option_entry(p, p is inputs[0]) for p in inputs],
+        "options": [option_entry(p, p is inputs[0]) | {"joined": joined} for p in inputs],
         "output": output or {"kind": "text", "label": "Description"},
+        "further_outputs": [option_entry(p, False) for p in written if p.name != "output"],
         "totals": tool.totals,
         "files": {name.upper(): file for name, file in tool.files.items()},
     }
@@ -83,13 +98,16 @@ def declarations(package: dict[str, bytes]) -> dict[str, Any]:
     for name in TOTALS | COMPONENTS:
         label, unit = describe(name)
         labels |= {f"{name}_t_ha": f"{label} ({unit}/ha)", f"{name}_t": f"{label} ({unit})"}
+        labels[f"{name}_kg"] = f"{label} (kg{unit[1:]})"
     keys = ("id", "title", "kind", "citation")
     return {
         "version": geobiomass.__version__,
         "fingerprint": hashlib.sha256(b"".join(package.values())).hexdigest(),
         "tools": [tool_entry(tool) for tool in declared_tools()],
         "models": [
-            {k: getattr(m, k) for k in keys} | {"needs": needs(m)} for m in built_in_models()
+            {k: getattr(m, k) for k in keys} | {"needs": needs(m)}
+            for m in built_in_models()
+            if not m.id.startswith(zianis.PREFIX)
         ],
         "column_labels": labels,
         "flags": {flag.label: flag.value for flag in Flag},

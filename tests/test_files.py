@@ -178,5 +178,5 @@ def test_the_record_lets_an_auditor_follow(tmp_path, mixed):
     assert (record["format"], record["format_version"]) == ("geobiomass-run", 1)
     assert record["inputs"][0]["files"][0]["sha256"] == digest
     assert [model["id"] for model in record["models"]] == ["sweden-constant", "ipcc2006-roots"]
-    assert record["method"]["species"]["pine"] == {"taxon": "Pinus", "equations": "pine"}
+    assert record["method"]["species"]["pine"]["agb"]["equations"] == "pine"
     assert record["flags"]["default_roots"]["carbon_t"] == approx(record["totals"]["carbon_t"])

@@ -154,7 +154,7 @@ def test_formulas_leave_no_arrays_for_the_garbage_collector(raster):
     try:
         geobiomass.map(volume={"pine": path}, **options)
         gc.collect()
-        assert not [each for each in gc.garbage if type(each).__name__ == "_Scope"]
+        assert not [each for each in gc.garbage if type(each).__name__ == "Scope"]
     finally:
         gc.set_debug(0)
         gc.garbage.clear()

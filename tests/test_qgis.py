@@ -140,6 +140,29 @@ def test_map_and_zonal_as_on_the_command_line(qgis, command, tmp_path):
     assert pd.read_csv(zonal["OUTPUT"]).total.tolist() == approx(expected.carbon_t.tolist())
 
 
+def test_trees_as_on_the_command_line(qgis, command, tmp_path):
+    trees, plots, zones = (SAMPLES / name for name in ("trees.csv", "plots.gpkg", "regions.gpkg"))
+    options = {"COUNTRY": "FI", "PLOTS": plots, "PLOT": "plot_id", "ZONES": zones, "DBH": "dbh"}
+    outputs = {"OUTPUT": tmp_path / "t.gpkg", "PLOT_OUTPUT": tmp_path / "p.gpkg"}
+    results = qgis.run("trees", INPUT=trees, PLOTS_PLOT_AREA="plot_m2", **options, **outputs)
+    words = [f"--{name.lower()}={value}" for name, value in options.items()]
+    command(
+        "trees", trees, *words, "--plot-area=plot_m2", "-o", "a.gpkg", "--plot-output", "b.gpkg"
+    )
+    for name, file in (("OUTPUT", "a.gpkg"), ("PLOT_OUTPUT", "b.gpkg")):
+        pd.testing.assert_frame_equal(gpd.read_file(results[name]), gpd.read_file(file))
+
+
+def test_any_equation_by_its_id(qgis, tmp_path):
+    options = {
+        "SPECIES": "Picea abies",
+        "MODEL_ID": "zianis2005-b141",
+        "OUTPUT": tmp_path / "t.csv",
+    }
+    qgis.run("trees", INPUT=SAMPLES / "trees.csv", **options)
+    assert set(pd.read_csv(tmp_path / "t.csv").model) == {"zianis2005-b141"}
+
+
 def test_carbon_pools(qgis, tmp_path):
     inputs = {"IDS": SAMPLES / "species.tif", "TABLE": SAMPLES / "carbon_pools.csv", "ON": "class"}
     results = qgis.run("map", **inputs, POOL="above;soil", OUTPUT=tmp_path)
@@ -150,6 +173,8 @@ def test_carbon_pools(qgis, tmp_path):
 def test_models_demo_and_samples(qgis, tmp_path):
     qgis.run("models", MODEL="viken2012", OUTPUT=tmp_path / "model.html")
     assert "volume^0.8764" in (tmp_path / "model.html").read_text("utf-8")
+    qgis.run("models", SPECIES="beech", PLOT=tmp_path / "p.png", OUTPUT=tmp_path / "found.html")
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     carbon = qgis.run("demo", OUTPUT=tmp_path / "demo")["CARBON_T"]
     assert pd.read_csv(tmp_path / "demo/regions.csv").carbon_t.sum() == approx(carbon)
     qgis.run("samples", {"GEOBIOMASS_PYTHON": ""}, OUTPUT=tmp_path / "samples")

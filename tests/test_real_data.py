@@ -98,3 +98,67 @@ def test_evo_keys_are_text_on_one_side(real):
     )
     assert result.totals["area_ha"] == approx(42.53, abs=0.005)
     assert result.record["join"]["rows_without_stand"] == 22
+
+
+def test_finnish_stands_by_tree_equations(real):
+    folder = real / "fi_metsakeskus_stands"
+    options = {"table": folder / "data_strata.csv", "on": "StandId", "where": "Type = 2"}
+    result = geobiomass.stands(
+        folder / "data_stands.gpkg", **options, model="repola2009", species_codes="fi"
+    )
+    assert result.totals["agb_t"] == approx(33_558, rel=0.02)
+
+
+def test_felled_trees(real):
+    trees = pd.read_excel(real / "eurasia_felled_trees/1-Validation-data.xlsx", "original data")
+    trees = trees[(trees.DBH >= 5) & (trees.Pabo > 0) & trees["H tree"].notna()]
+    result = geobiomass.trees(trees, height="H tree")
+    taxa = {value: entry["taxon"] for value, entry in result.record["method"]["species"].items()}
+    by_species = result.data.groupby(result.data.Species.str.strip().map(taxa))
+    assert result.data.agb_kg.notna().all()
+    for name, least in (("Pinus sylvestris", 1500), ("Picea abies", 500), ("Betula", 800)):
+        felled = by_species.get_group(name)
+        assert len(felled) > least
+        assert felled.agb_kg.sum() == approx(felled.Pabo.sum(), rel=0.07)
+        assert (felled.agb_kg / felled.Pabo - 1).abs().median() <= 0.15
+
+
+def run_trees(command, folder, trees, plots, *words):
+    arguments = ("trees", folder / trees, "--plots", folder / plots, *words, "--json")
+    done = command(*arguments, "-o", "trees.csv", "--plot-output", "plots.gpkg")
+    return json.loads(done.stdout)["totals"], pd.read_csv("trees.csv")
+
+
+def test_german_inventory(real, command):
+    totals, _ = run_trees(
+        *(command, real / "de_bwi3_trees", "baeume_3.csv", "ecken_3.csv", "--country=DE"),
+        *("--species=BA", "--species-codes=de", "--dbh=BHD2", "--height=H2", "--where=STP = 0"),
+        *("--plot=TNr,ENr", "--trees-per-ha=NHa2"),
+    )
+    assert (totals["plots"], totals["trees"]) == (100, 721)
+    assert totals["agb_t_ha"] == approx(207.36, rel=0.10)
+
+
+def test_norwegian_inventory(real, command):
+    totals, trees = run_trees(
+        *(command, real / "no_nfi_trees", "tr.csv", "fl.csv", "--country=NO", "--species=tree.sp"),
+        *("--species-codes=no", "--dbh-unit=mm", "--height-unit=dm", "--plot=plot.id"),
+        *("--trees-per-ha=tree2ha", "--x=utm.s33.ov.m", "--y=utm.s33.sn.m", "--crs=EPSG:25833"),
+    )
+    assert (totals["trees"], totals["plots"], totals["empty_plots"]) == (2265, 100, 4)
+    assert (trees[["agb_kg", "bgb_kg", "volume_m3"]] > 0).all(axis=None)
+    with pytest.raises(geobiomass.InputError, match="-unit"):
+        geobiomass.trees(real / "no_nfi_trees/tr.csv", species="tree.sp", species_codes="no")
+
+
+def test_spanish_inventory(real, command):
+    totals, trees = run_trees(
+        *(command, real / "es_ifn4_toledo", "PCMayores.csv", "PCDatosMap.csv", "--country=ES"),
+        *("--species=Especie", "--species-codes=es", "--dbh=Dn1,Dn2", "--dbh-unit=mm"),
+        *("--dead=Calidad = 6", "--plot=Estadillo", "--circles=7.5:5,12.5:10,22.5:15,42.5:25"),
+        *("--x=CoorX", "--y=CoorY", "--crs=EPSG:25830"),
+    )
+    assert (totals["trees"], totals["dead_trees"], totals["plots"]) == (9839 - 1106 - 361, 361, 961)
+    living = trees[trees.Especie.notna() & (trees.Calidad != 6)]
+    assert (living[["agb_kg", "bgb_kg", "volume_m3"]] > 0).all(axis=None)
+    assert gpd.read_file("plots.gpkg").agb_t_ha.notna().all()

@@ -229,7 +229,7 @@ class TestJoin:
             pd.DataFrame({"id": [1], "volume": [50]}),
         )
         options = {"table": table, "on": "id", "species": "pine"}
-        assert "The table's is used" in stands(frame, **options).warnings[0]
+        assert "layer:volume names the layer's" in stands(frame, **options).warnings[0]
         assert stands(frame, **options).totals["agb_t"] == 26
         assert stands(frame, **options, volume="layer:volume").totals["agb_t"] == 52
 

@@ -80,6 +80,8 @@ def _convert(node: ast.expr, names: set[str], depth: int) -> _Node:
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return float(str(number))  # through text, a huge integer becomes inf and not an error
+        case ast.Name(id="pi"):
+            return np.pi
         case ast.Name(id=name):
             names.add(name)
             return name

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from geobiomass.catalogue.formulas import Formula
-from geobiomass.catalogue.quantities import VARIABLES
+from geobiomass.catalogue.quantities import MODEL_INPUTS, TREE_OUTPUTS
 from geobiomass.catalogue.species import ANY, Taxon
 
 STATUSES = {
     "printed": "read from the publication",
+    "corrected": "read from the publication, with an evident misprint corrected",
     "two_sources": "not read from the publication; two transcriptions agree",
     "one_source": "not read from the publication; taken from one transcription",
     "unconfirmed": "not confirmed in any source",
@@ -60,6 +62,16 @@ class Equations:
         return used
 
 
+@dataclass(frozen=True)
+class Match:
+    equations: Equations
+    how: str  # what they were made for: species, genus, relative, group or stand-in
+
+    @property
+    def substituted(self) -> bool:
+        return self.how in ("relative", "stand-in")
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     id: str
@@ -69,6 +81,10 @@ class Model:
     status: str
     countries: tuple[str, ...]
     climate: str | None
+    scope: str
+    automatic: float | None  # its rank among equals; None if it is used only when named
+    without_height: str | None  # the model that takes its place when no heights are given
+    caution: str | None
     sample: str
     definitions: dict[str, str]
     notes: tuple[str, ...]
@@ -87,12 +103,13 @@ class Model:
     @property
     def inputs(self) -> tuple[str, ...]:
         """The options that its totals need."""
-        used = set().union(*(e.used_by(("agb", "bgb", "biomass")) for e in self.equations))
+        totals = self.outputs if self.kind == "tree" else ("agb", "bgb", "biomass")
+        used = set().union(*(e.used_by(totals) for e in self.equations))
         used |= {"age"} if "unclamped_age" in used else set()
         by_species = any(ANY not in equations.species for equations in self.equations)
         return (
             *(["species"] if by_species else []),
-            *(name for name in VARIABLES if name in used),
+            *(name for name in MODEL_INPUTS[self.kind] if name in used - {"agb"}),
             *(["climate"] if self.needs_climate and self.climate is None else []),
         )
 
@@ -103,21 +120,35 @@ class Model:
     def in_climate(self, climate: str | None) -> list[Equations]:
         return [e for e in self.equations if not e.mixed and e.climate in (None, climate)]
 
-    def equations_for(self, taxon: Taxon, climate: str | None) -> tuple[Equations, bool] | None:
-        """The closest equations for a taxon, and whether they were made for another one."""
-        candidates = self.in_climate(climate)
+    @cached_property
+    def outputs(self) -> frozenset[str]:
+        """What it gives for at least one species."""
+        names = {name for equations in self.equations for name in equations.formulas}
+        return frozenset(names & {*TREE_OUTPUTS, "biomass"})
+
+    def equations_for(
+        self, taxon: Taxon, climate: str | None, output: str | None = None, sound: bool = False
+    ) -> Match | None:
+        """The closest equations for a taxon, of those that have the output; with `sound`, of those
+        where it rests on nothing suspect."""
+        candidates = [e for e in self.in_climate(climate) if not output or output in e.formulas]
+        if sound:
+            candidates = [e for e in candidates if not e.suspect & e.used_by([output or "agb"])]
         for name in (*taxon.lineage, ANY):
+            is_genus = name == taxon.genus
+            level = "genus" if is_genus else "species" if " " in name else "group"
             for equations in candidates:
                 if name in equations.species:
-                    return equations, False
-            if name == taxon.name == taxon.genus:
-                # "Spruce" means the model's spruce, as long as it has only one.
-                members = [
-                    e for e in candidates if any(s.startswith(f"{name} ") for s in e.species)
-                ]
-                if len(members) == 1:
-                    return members[0], False
-            for equations in candidates:
-                if name in equations.stands_in_for:
-                    return equations, True
+                    return Match(equations, level)
+            stand_ins = [e for e in candidates if name in e.stands_in_for]
+            if is_genus:
+                kin = [e for e in candidates if any(s.startswith(f"{name} ") for s in e.species)]
+                kin = [e for e in kin if e in stand_ins] or kin
+                # "Spruce" means the model's spruce: its only one, or the one that serves the rest.
+                if name == taxon.name and len(kin) == 1:
+                    return Match(kin[0], "genus")
+                if stand_ins and stand_ins[0] in kin:
+                    return Match(stand_ins[0], "relative")
+            if stand_ins:
+                return Match(stand_ins[0], "stand-in")
         return None

@@ -8,8 +8,9 @@ from itertools import pairwise
 from typing import Any
 
 from geobiomass.catalogue.formulas import Formula, parse_formula
+from geobiomass.catalogue.hierarchy import with_sums
 from geobiomass.catalogue.model import STATUSES, ClassTable, Equations, Model
-from geobiomass.catalogue.quantities import CLIMATES, VARIABLES
+from geobiomass.catalogue.quantities import CLIMATES, MODEL_INPUTS, TREE_OUTPUTS
 from geobiomass.catalogue.species import ANY, find_taxon, taxon_names
 from geobiomass.errors import InputError, listing, suggestion
 
@@ -80,7 +81,7 @@ def build_model(document: dict[str, Any], place: str, path: str | None) -> Model
             f"format_version is {version:g}, and this geobiomass reads {FORMAT_VERSION}. "
             "Correct it, or upgrade geobiomass if a newer release wrote the file"
         )
-    kind = top.choice("kind", ("stand", "roots"), "stand")
+    kind = top.choice("kind", MODEL_INPUTS, "stand")
     sections = [
         _Section(content, f"{place}, equations {number}")
         for number, content in enumerate(top.get("equations", list), 1)
@@ -95,6 +96,10 @@ def build_model(document: dict[str, Any], place: str, path: str | None) -> Model
         status=top.choice("status", STATUSES, "user"),
         countries=top.texts("countries"),
         climate=top.choice("climate", CLIMATES, None),
+        scope=top.choice("scope", ("national", "generalized", "local", "default"), "local"),
+        automatic=top.get("automatic", float, None),
+        without_height=top.get("without_height", str, None),
+        caution=top.get("caution", str, None),
         sample=top.get("sample", str, ""),
         definitions={name: definitions.get(name, str) for name in definitions.content},
         notes=top.texts("notes"),
@@ -121,7 +126,8 @@ def _check_whole(model: Model, top: _Section) -> None:
         raise top.error('pure_share goes with mixtures = "dominant" and one mixed = true section')
     if mixed and not model.pure_share > 0:
         raise top.error("equations for mixed stands need pure_share, such as 0.7")
-    for climate in CLIMATES:
+    # A tree model may list a species again, for the parts that its first equations lack.
+    for climate in CLIMATES if model.kind != "tree" else ():
         names = [n for e in model.in_climate(climate) for n in (*e.species, *e.stands_in_for)]
         for name in names:
             if names.count(name) > 1:
@@ -135,6 +141,7 @@ def _equations(section: _Section, kind: str, groups: list[str]) -> Equations:
     if not (species or stands_in_for or mixed):
         raise section.error(f'\'species\' is missing. Add it, such as ["pine"] or ["{ANY}"]')
     tables = section.section("tables")
+    formulas = _formulas(section.section("formulas"))
     equations = Equations(
         name=section.get("name", str, (*species, *stands_in_for, "mixed")[0]),
         species=species,
@@ -142,15 +149,14 @@ def _equations(section: _Section, kind: str, groups: list[str]) -> Equations:
         climate=section.choice("climate", CLIMATES, None),
         mixed=mixed,
         fitted_to=section.texts("fitted_to"),
-        range=_ranges(section.section("range")),
-        formulas=_formulas(section.section("formulas")),
+        range=_ranges(section.section("range"), kind),
+        formulas=with_sums(formulas) if kind == "tree" else formulas,
         tables={name: _table(tables.section(name)) for name in tables.content},
         completed=frozenset(section.texts("completed")),
         suspect=frozenset(section.texts("suspect")),
     )
     section.close()
-    inputs = {*VARIABLES, "unclamped_age"}
-    inputs |= {"agb"} if kind == "roots" else set()
+    inputs = {*MODEL_INPUTS[kind], *(["unclamped_age"] if kind != "tree" else [])}
     inputs |= {f"volume_{group}" for group in groups if group} if mixed else set()
     _check_names(equations, inputs, section)
     given = equations.formulas.keys() & {"agb", "bgb", "biomass"}
@@ -158,6 +164,8 @@ def _equations(section: _Section, kind: str, groups: list[str]) -> Equations:
         raise section.error("a root model has one result, a formula named bgb")
     if kind == "stand" and given not in ({"agb"}, {"agb", "bgb"}, {"biomass"}):
         raise section.error("give formulas for agb, for agb and bgb, or for biomass alone, in t/ha")
+    if kind == "tree" and ("biomass" in given or not formulas.keys() & TREE_OUTPUTS.keys()):
+        raise section.error("give formulas for agb, bgb or components, in kg, or for volume, in m³")
     return equations
 
 
@@ -200,9 +208,11 @@ def _taxa(section: _Section, key: str) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _ranges(section: _Section) -> dict[str, tuple[float, float]]:
+def _ranges(section: _Section, kind: str) -> dict[str, tuple[float, float]]:
     ranges = {}
-    for name in ("volume", "age", "site_index"):
+    for name in (
+        ("dbh", "height", "basal_area") if kind == "tree" else ("volume", "age", "site_index")
+    ):
         if (given := section.get(name, list, None)) is not None:
             limits = section.numbers(given, name)
             if len(limits) != 2 or not limits[0] < limits[1]:

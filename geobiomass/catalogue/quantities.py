@@ -20,6 +20,15 @@ VARIABLES = {
     ),
     "age": Variable("stand age", "years", 990, ("age", "standage", "meanage", "ageyears"), 60),
     "site_index": Variable("site index", "m", 70, ("siteindex", "si", "siteindexm", "sim"), 14),
+    "basal_area": Variable("basal area", "m²/ha", 300, ("basalarea", "ba", "basalaream2ha"), 20),
+    "dbh": Variable(
+        "diameter", "cm", 1200, ("dbh", "dbhcm", "diameter", "meandiameter", "dg", "d", "d13"), 20
+    ),
+    "height": Variable(
+        "height", "m", 120, ("height", "heightm", "meanheight", "hg", "h", "ht"), 17
+    ),
+    "max_dbh": Variable("99th percentile of diameter", "cm", 1200, (), 35),
+    "crown_base": Variable("height of the crown base", "m", 100, ("crownbase",), 8),
     "wood_density": Variable("basic wood density", "t/m³", 1.5, ("wooddensity",), 0.45),
     "bef": Variable("biomass expansion factor", "t/t", 20, ("bef",), 1.3),
 }
@@ -41,11 +50,29 @@ COMPONENTS = {
     "branches": "Living branches",
     "dead_branches": "Dead branches",
     "foliage": "Foliage",
+    "crown": "Living branches with foliage",
+    "all_branches": "Living and dead branches",
+    "woody": "Stem and branches",
+    "foliage_year_1": "One-year needles",
+    "foliage_year_2": "Two-year needles",
+    "cones": "Cones",
     "stump": "Stump",
     "roots": "Roots",
-    "coarse_roots": "Roots over 5 cm",
-    "small_roots": "Roots under 5 cm",
+    "coarse_roots": "Coarse roots",
+    "small_roots": "Small roots",
+    "fine_roots": "Fine roots",
     "harvestable_roots": "Harvestable stump and roots",
+    "whole_tree": "Whole tree",
+}
+TREE_OUTPUTS = (
+    {name: TOTALS[name] for name in ("agb", "bgb")}
+    | COMPONENTS
+    | {"volume": "Stem volume", "typical_height": "Height"}
+)
+MODEL_INPUTS = {
+    "stand": ("volume", "age", "site_index", "wood_density", "bef"),
+    "roots": ("agb", "volume", "age", "site_index", "wood_density", "bef"),
+    "tree": ("dbh", "height", "crown_base", "basal_area", "wood_density"),
 }
 
 CO2_PER_CARBON = 44 / 12

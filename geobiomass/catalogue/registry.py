@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from geobiomass.catalogue import zianis
 from geobiomass.catalogue.model import Model
 from geobiomass.catalogue.model_file import build_model
 from geobiomass.errors import InputError, suggestion
@@ -20,17 +21,31 @@ _FOLDER = Path(__file__).parent / "data" / "models"
 
 
 def model_ids() -> list[str]:
+    return [*_file_ids(), *zianis.rows()]
+
+
+@cache
+def _file_ids() -> list[str]:
     return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+@cache
+def automatic_models(kind: str) -> list[Model]:
+    """Those that may be chosen without being named, by rank."""
+    rows = zianis.rows() if kind == "tree" else {}
+    ids = [*_file_ids(), *(name for name, row in rows.items() if zianis.may_be_chosen(row))]
+    models = [m for m in map(_built_in, ids) if m.kind == kind and m.automatic]
+    return sorted(models, key=lambda model: model.automatic or 0)
 
 
 def built_in_models() -> list[Model]:
     return [_built_in(model_id) for model_id in model_ids()]
 
 
-def load_model(source: str | os.PathLike[str], kind: str | None = None) -> Model:
+def load_model(source: str | os.PathLike[str]) -> Model:
     """The built-in model with this id, or the model in this file."""
     name = os.fspath(source)
-    if name.strip().lower() in model_ids():
+    if name.strip().lower() in _file_ids() or name.strip().lower() in zianis.rows():
         model = _built_in(name.strip().lower())
     elif os.path.isfile(name):
         model = build_model(_read(Path(name)), name, name)
@@ -44,14 +59,13 @@ def load_model(source: str | os.PathLike[str], kind: str | None = None) -> Model
             f"'{name}' is neither a built-in model nor a file.{suggestion(name, model_ids())} "
             "`geobiomass models` lists the ids."
         )
-    if kind and model.kind != kind:
-        option = "--roots" if model.kind == "roots" else "--model"
-        raise InputError(f"{model.id} is a {model.kind} model. Give it to {option} instead.")
     return model
 
 
 @cache
 def _built_in(model_id: str) -> Model:
+    if model_id.startswith(zianis.PREFIX):
+        return build_model(zianis.document(model_id), model_id, None)
     return build_model(_read(_FOLDER / f"{model_id}.toml"), model_id, None)
 
 
@@ -71,7 +85,8 @@ def _read(path: Path) -> dict[str, Any]:
     base = document.pop("extends")
     if base not in model_ids():
         raise InputError(f"{path}: 'extends' is {base!r} but must be the id of a built-in model.")
-    inherited = dict(_built_in(base).document)
+    own = ("automatic", "without_height")
+    inherited = {key: value for key, value in _built_in(base).document.items() if key not in own}
     if path.parent != _FOLDER:
         # What a user changes is theirs, and must not pass under the publication's name.
         del inherited["title"]

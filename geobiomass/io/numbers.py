@@ -1,5 +1,6 @@
 """Numbers written as text, with decimal points or commas. What could be either is refused."""
 
+import contextlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -41,13 +42,10 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray]) -> str | None:
 
 def parse(texts: pa.ChunkedArray, given: str | None, likely: str | None) -> np.ndarray:
     """Floats, NaN for missing. `likely` is the mark that the rest of the file suggests."""
-    texts = tidy(texts)
     if (given or likely) == ".":
-        try:
-            return pc.cast(texts, pa.float64()).to_numpy()
-        except pa.ArrowInvalid:
-            pass
-    texts = _without_spaces(pc.replace_substring(texts, "\u2212", "-"))
+        with contextlib.suppress(pa.ArrowInvalid):
+            return pc.cast(pc.if_else(pc.equal(texts, ""), None, texts), pa.float64()).to_numpy()
+    texts = _without_spaces(pc.replace_substring(tidy(texts), "\u2212", "-"))
     mark = given or decimal_mark([texts])
     if mark is None:
         # 1,234 is read as a fraction on the file's evidence, but as a thousand never.

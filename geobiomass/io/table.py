@@ -118,6 +118,16 @@ class Table:
         digits = pc.cast(pc.cast(pc.if_else(whole, cells, None), pa.int64(), safe=False), "string")
         return numbers.tidy(pc.coalesce(digits, self._strings(column)))
 
+    def categories(self, column: str) -> tuple[pa.Array, np.ndarray]:
+        """The column's distinct texts, and each row's place among them; -1 where it is missing."""
+        cells = self.data[column]
+        cells = cells if self.is_numeric(column) else self._strings(column)
+        raw = cells.combine_chunks().dictionary_encode()
+        distinct = replace(self, data=pa.table({column: raw.dictionary}))
+        tidy = distinct.texts(column).combine_chunks().dictionary_encode()
+        places = np.append(tidy.indices.fill_null(-1).to_numpy(), -1)
+        return tidy.dictionary, places[raw.indices.fill_null(-1).to_numpy()]
+
     def _strings(self, column: str) -> pa.ChunkedArray:
         try:
             return pc.cast(self.data[column], pa.string())
@@ -134,20 +144,22 @@ class Table:
         return pa.table({column: self._typed(column) for column in self.columns})
 
     def _typed(self, column: str) -> Any:
-        texts = self.data[column]
-        as_text = pc.if_else(pc.equal(texts, ""), None, texts)
+        encoded = self.data[column].combine_chunks().dictionary_encode()
+        texts = pa.chunked_array([encoded.dictionary])
         try:
-            values = self._floats(column)
+            values = numbers.parse(texts, self.decimal, self.likely_decimal)
         except numbers.NotANumber:
-            return as_text
+            values = np.array([])
         known = values[~np.isnan(values)]
-        # Stand 1.1 is not stand 1.10.
-        merged = len(np.unique(known)) < pc.count_distinct(numbers.tidy(texts)).as_py()
         whole = bool((known == known.round()).all() and (abs(known) < 2**53).all())
-        if not len(known) or numbers.is_code_like(texts) or (merged and not whole):
-            return as_text
+        # Stand 1.1 is not stand 1.10.
+        merged = not whole and len(np.unique(known)) < len(
+            pc.unique(numbers.tidy(texts)).drop_null()
+        )
+        if not len(known) or merged or numbers.is_code_like(texts):
+            return pc.if_else(pc.equal(texts, ""), None, texts).take(encoded.indices)
         floats = pa.array(values, from_pandas=True)
-        return floats.cast(pa.int64()) if whole else floats
+        return (floats.cast(pa.int64()) if whole else floats).take(encoded.indices)
 
 
 def _fold(name: str) -> str:

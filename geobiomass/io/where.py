@@ -43,9 +43,14 @@ class _Column:
 class Condition:
     """One of the parts of a filter that AND joins."""
 
+    option: str
     text: str
     node: ast.expr
     words: dict[str, _Column]
+
+    @property
+    def said(self) -> str:
+        return f'{self.option} "{self.text}"'
 
     def fits(self, table: Table) -> bool:
         """Whether the table has the columns that it names."""
@@ -59,7 +64,7 @@ class Condition:
 
     def _test(self, node: ast.expr, table: Table, depth: int) -> Any:
         if depth > MAX_DEPTH:
-            raise _error(self.text, f"it nests more than {MAX_DEPTH} deep")
+            raise _error(self.said, f"it nests more than {MAX_DEPTH} deep")
         match node:
             case ast.BoolOp(op, parts):
                 join = pc.and_kleene if isinstance(op, ast.And) else pc.or_kleene
@@ -69,13 +74,13 @@ class Condition:
             case ast.Compare(left, ops, rights):
                 steps = zip([left, *rights], ops, rights, strict=False)
                 return reduce(pc.and_kleene, (self._compare(*step, table) for step in steps))
-        raise _error(self.text, "each part must compare a column")
+        raise _error(self.said, "each part must compare a column")
 
     def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, table: Table) -> Any:
         if isinstance(op, ast.In | ast.NotIn):
             choices = right.elts if isinstance(right, ast.Tuple | ast.List) else [right]
             if not choices:
-                raise _error(self.text, "the list after IN is empty")
+                raise _error(self.said, "the list after IN is empty")
             found = reduce(pc.or_, (self._compare(left, ast.Eq(), c, table) for c in choices))
             return found if isinstance(op, ast.In) else pc.invert(found)
         sides = [self._operand(left, table), self._operand(right, table)]
@@ -83,17 +88,17 @@ class Condition:
         if not columns:
             named = [self.words[n.id].name for n in (left, right) if isinstance(n, ast.Name)]
             if named:
-                table.column(named[0], "--where")
-            raise _error(self.text, "each part must compare a column")
+                table.column(named[0], self.option)
+            raise _error(self.said, "each part must compare a column")
         if None in sides and isinstance(op, ast.Is | ast.Eq):
             return pc.is_null(table.texts(columns[0]))
         if None in sides and isinstance(op, ast.IsNot | ast.NotEq):
             return pc.is_valid(table.texts(columns[0]))
         if None in sides or type(op) not in _COMPARISONS:
-            raise _error(self.text, "NULL goes with IS or IS NOT, and IS with NULL alone")
+            raise _error(self.said, "NULL goes with IS or IS NOT, and IS with NULL alone")
         values = _comparable(sides, table, ordered=not isinstance(op, ast.Eq | ast.NotEq))
         if values is None:
-            raise _error(self.text, f"{columns[0]} holds numbers and is compared with text")
+            raise _error(self.said, f"{columns[0]} holds numbers and is compared with text")
         return pc.call_function(_COMPARISONS[type(op)], values)
 
     def _operand(self, node: ast.expr, table: Table) -> _Column | float | str | None:
@@ -106,27 +111,30 @@ class Condition:
                 word = self.words[key]
                 if word.quoted and table.find(word.name) is None:
                     return word.name
-                return _Column(table.column(word.name, "--where (text needs 'quotes')"), False)
-        raise _error(self.text, "only columns, numbers and 'text' can be compared")
+                return _Column(
+                    table.column(word.name, f"{self.option} (text needs 'quotes')"), False
+                )
+        raise _error(self.said, "only columns, numbers and 'text' can be compared")
 
 
-def parse_where(text: str) -> list[Condition]:
+def parse_where(text: str, option: str = "--where") -> list[Condition]:
+    said = f'{option} "{text[:200]}"'
     if len(text) > MAX_CHARACTERS:
-        raise _error(text[:40], f"it is longer than {MAX_CHARACTERS:,} characters")
+        raise _error(said, f"it is longer than {MAX_CHARACTERS:,} characters")
     words: dict[str, _Column] = {}
     python, at = [], 0
     while text[at:].strip():
         if (token := _TOKEN.match(text, at)) is None:
-            raise _error(text, f"'{text[at:].strip()[:20]}' is not understood")
+            raise _error(said, f"'{text[at:].strip()[:20]}' is not understood")
         python.append(_translate(token, words))
         at = token.end()
     try:
         body = ast.parse(" ".join(python), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise _error(text, "it is not a whole condition") from None
+        raise _error(said, "it is not a whole condition") from None
     joined = isinstance(body, ast.BoolOp) and isinstance(body.op, ast.And)
     parts = body.values if isinstance(body, ast.BoolOp) and joined else [body]
-    return [Condition(text, part, words) for part in parts]
+    return [Condition(option, text, part, words) for part in parts]
 
 
 def _translate(token: re.Match[str], words: dict[str, _Column]) -> str:
@@ -172,7 +180,5 @@ def _comparable(sides: list[Any], table: Table, ordered: bool) -> list[Any] | No
     return [pc.replace_substring_regex(text, r"^0+(\d)", r"\1") for text in texts]
 
 
-def _error(text: str, cause: str) -> InputError:
-    return InputError(
-        f"--where \"{text}\": {cause}. Write it like: Type = 2 AND Species IN ('pine', 'spruce')"
-    )
+def _error(said: str, cause: str) -> InputError:
+    return InputError(f"{said}: {cause}. Write it like: Type = 2 AND Species IN ('pine', 'spruce')")

@@ -101,7 +101,7 @@ class CellPredictor:
         values: np.ndarray,
         flags: np.ndarray,
     ) -> bool:
-        if len(volumes) > 1 and self.method.model.mixtures != "share":
+        if len(volumes) > 1 and self.method.dominant:
             return False
         rasters = [cells for cells in variables.values() if isinstance(cells, Cells)]
         whole = []

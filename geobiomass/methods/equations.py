@@ -1,5 +1,6 @@
 """Evaluating one species' equations on arrays, with the range rules and their flags."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geobiomass.catalogue.model import ClassTable, Equations
+from geobiomass.catalogue.quantities import COMPONENTS, MODEL_INPUTS
 from geobiomass.methods.flags import EXTRAPOLATED, Flag
 
 # Each round of splitting a whole-tree mass leaves about a fifth of the error. The count is fixed,
@@ -18,39 +20,68 @@ Raised = list[tuple[int, Any]]  # each flag with a mask of where it holds, or wi
 
 @dataclass(frozen=True)
 class Recipe:
-    """How one species is computed."""
+    """How stands of one species are computed by a stand model."""
 
+    sources: tuple[str, ...]  # the ids of the model and any root model
     equations: Equations
+    mixed: Equations | None
     roots: Equations | float | None  # None: the equations give bgb themselves
     flags: int
 
+    @property
+    def model_id(self) -> str:
+        return self.sources[0]
 
-def pure_stand(
-    recipe: Recipe, components: tuple[str, ...], inputs: dict[str, Any]
-) -> tuple[list[Any], Raised]:
-    """agb, bgb and the components of stands of one species, in t/ha."""
-    raised: Raised = [(recipe.flags, True)]
-    with np.errstate(all="ignore"):
-        scope = _Scope(recipe.equations, inputs, raised)
-        values = _above_and_below(scope, recipe.roots)
-        scope.default_flag = Flag.DEFAULT_COMPONENT
-        values += [scope.mass(name) for name in components]
+    @property
+    def order(self) -> str:
+        return repr(
+            (self.sources, self.equations.name, getattr(self.roots, "name", ""), self.flags)
+        )
+
+    @property
+    def components(self) -> list[str]:
+        sets = (self.equations, self.mixed or self.equations)
+        return [name for name in COMPONENTS if all(name in each.formulas for each in sets)]
+
+    def needs(self, components: Sequence[str]) -> set[str]:
+        outputs = ["agb", "biomass", *components, *(["bgb"] if self.roots is None else [])]
+        used = self.equations.used_by(outputs) | (self.mixed or self.equations).used_by(outputs)
+        if isinstance(self.roots, Equations):
+            used |= self.roots.used_by(["bgb"])
+        return {name.removeprefix("unclamped_") for name in used} & set(MODEL_INPUTS["stand"])
+
+    def stands(
+        self, components: tuple[str, ...], inputs: dict[str, Any]
+    ) -> tuple[list[Any], Raised]:
+        """agb, bgb and the components of pure stands, in t/ha."""
+        raised: Raised = [(self.flags, True)]
+        with np.errstate(all="ignore"):
+            scope = Scope(self.equations, inputs, raised)
+            values = _above_and_below(scope, self.roots)
+            scope.default_flag = Flag.DEFAULT_COMPONENT
+            values += [scope.mass(name) for name in components]
+        flag_undefined(values, raised)
+        return values, raised
+
+
+def flag_undefined(values: list[Any], raised: Raised) -> None:
+    """Flag what has no finite value although no input is missing."""
+    with np.errstate(invalid="ignore"):
         undefined = ~np.isfinite(sum(values[1:], values[0]))
     if undefined.any():
         for flag, where in raised:
             if flag == Flag.MISSING_INPUT:
                 undefined = undefined & ~where
         raised.append((Flag.UNDEFINED, undefined))
-    return values, raised
 
 
-def _above_and_below(scope: "_Scope", roots: Equations | float | None) -> list[Any]:
+def _above_and_below(scope: "Scope", roots: Equations | float | None) -> list[Any]:
     if roots is None:
         return [scope.mass("agb"), scope.mass("bgb")]
 
     def roots_of(agb: Any, raised: Raised) -> Any:
         if isinstance(roots, Equations):
-            return _Scope(roots, scope.inputs | {"agb": agb}, raised).mass("bgb")
+            return Scope(roots, scope.inputs | {"agb": agb}, raised).mass("bgb")
         return agb * roots
 
     if "agb" in scope.equations.formulas:
@@ -63,15 +94,15 @@ def _above_and_below(scope: "_Scope", roots: Equations | float | None) -> list[A
     return [agb, whole - agb]
 
 
-class _Scope:
+class Scope:
     """Gives the value of any name of the equations, computing each once and only if needed."""
 
     def __init__(self, equations: Equations, inputs: dict[str, Any], raised: Raised) -> None:
         self.equations, self.inputs, self.raised = equations, inputs, raised
         self.default_flag = Flag.DEFAULT_ROOTS
         self._values: dict[str, Any] = {}
-        if "volume" in equations.range:
-            self.value("volume")  # flagged even where only its parts are used
+        for name in equations.range.keys() & {"volume", "dbh"}:
+            self.value(name)  # flagged even where the formulas do not use it as it is
 
     def mass(self, name: str) -> Any:
         value = self.value(name)

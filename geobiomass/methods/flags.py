@@ -19,11 +19,21 @@ class Flag(IntEnum):
     UNKNOWN_SPECIES = 1024
     UNDEFINED = 2048
     NO_MATCH = 4096
-    REPEATED_SPECIES = 8192
-    DUPLICATE_KEY = 16384
+    SIZE_EXTRAPOLATED = 8192
+    HEIGHT_ESTIMATED = 16384
     # Rasters hold the bits above; those below are for rows alone.
     GEOMETRY_REPAIRED = 1 << 16
     NO_GEOMETRY = 1 << 17
+    REPEATED_SPECIES = 1 << 18
+    DUPLICATE_KEY = 1 << 19
+    GENUS_EQUATION = 1 << 20
+    GROUP_EQUATION = 1 << 21
+    VOLUME_SUBSTITUTED = 1 << 22
+    DEAD = 1 << 23
+    NO_TREE = 1 << 24
+    ZERO_DIAMETER = 1 << 25
+    NOT_ON_A_PLOT = 1 << 26
+    NO_SINGLE_ZONE = 1 << 27
 
     @property
     def label(self) -> str:
@@ -44,17 +54,28 @@ MEANINGS = {
     Flag.UNKNOWN_SPECIES: "left blank: the species is unknown to the model",
     Flag.UNDEFINED: "left blank: the model's formula has no value here",
     Flag.NO_MATCH: "left blank: no row in the table",
+    Flag.SIZE_EXTRAPOLATED: "tree size or basal area outside the model's range",
+    Flag.HEIGHT_ESTIMATED: "height estimated from diameter",
+    Flag.GENUS_EQUATION: "computed with equations for the whole genus",
+    Flag.GROUP_EQUATION: "computed with equations for all conifers or all broadleaves",
+    Flag.VOLUME_SUBSTITUTED: "volume from equations made for other species",
+    Flag.DEAD: "a dead tree, kept apart from the living",
+    Flag.NO_TREE: "a row with neither species nor diameter, taken for no tree",
+    Flag.ZERO_DIAMETER: "a diameter of zero, given no mass",
+    Flag.NOT_ON_A_PLOT: "in no plot's sums: its plot is unknown, or it is too thin for the design",
+    Flag.NO_SINGLE_ZONE: "the plot lies in no zone, or in several and got the smallest",
     Flag.REPEATED_SPECIES: "several rows of one species were added up",
     Flag.DUPLICATE_KEY: "the key stands on more than one polygon",
     Flag.GEOMETRY_REPAIRED: "the polygon was invalid and was repaired for measuring",
-    Flag.NO_GEOMETRY: "no polygon, so no area and no totals",
+    Flag.NO_GEOMETRY: "no polygon to measure, or no coordinates",
 }
 
 RASTER_BITS = 15
 RASTER_NODATA = 0xFFFF
 
 EXTRAPOLATED = {"volume": Flag.VOLUME_EXTRAPOLATED, "site_index": Flag.SITE_INDEX_EXTRAPOLATED}
-OUT_OF_RANGE = Flag.AGE_CLAMPED | Flag.MIXTURE_EXTRAPOLATED | sum(EXTRAPOLATED.values())
+EXTRAPOLATED |= dict.fromkeys(("dbh", "height", "basal_area"), Flag.SIZE_EXTRAPOLATED)
+OUT_OF_RANGE = Flag.AGE_CLAMPED | Flag.MIXTURE_EXTRAPOLATED | sum(set(EXTRAPOLATED.values()))
 REASONS_FOR_BLANK = Flag.MISSING_INPUT | Flag.UNKNOWN_SPECIES | Flag.UNDEFINED | Flag.NO_MATCH
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.methods.equations import Recipe, pure_stand
+from geobiomass.methods.equations import Recipe
 from geobiomass.methods.flags import OUT_OF_RANGE, REASONS_FOR_BLANK, Flag
-from geobiomass.methods.method import MISSING_SPECIES, SKIPPED_SPECIES, StandMethod
+from geobiomass.methods.method import MISSING_SPECIES, SKIPPED_SPECIES, AnyRecipe, StandMethod
 
 # Sums and means are rounded so that the order of the rows cannot tip a stand over a class limit.
 _DECIMALS = 9
@@ -23,7 +23,7 @@ class Strata:
 
     stand: Any  # the index of the stand that each belongs to, or EACH_STAND
     recipe: Any  # an index into the method's recipes, MISSING_SPECIES or SKIPPED_SPECIES
-    volume: np.ndarray
+    volume: np.ndarray  # or basal area, if that is the method's stock
     variables: dict[str, Any]
 
     def take(self, index: np.ndarray) -> "Strata":
@@ -59,7 +59,7 @@ def predict(method: StandMethod, count: int, batches: Sequence[Strata]) -> Predi
     result.flags[np.isnan(volume)] = Flag.MISSING_INPUT
 
     groups = []
-    by_share = method.model.mixtures == "share"
+    by_share = method.dominant is None
     for strata in _by_recipe(batches, volume, keep_dense=by_share):
         if strata.recipe == MISSING_SPECIES:
             result.raise_flag(Flag.MISSING_INPUT, strata.stand)
@@ -103,7 +103,7 @@ def _by_share(
     """Each stratum is its share of a pure stand that has the whole stand's volume."""
     for strata in groups:
         whole = volume[strata.stand]
-        inputs = strata.variables | {"volume": whole}
+        inputs = strata.variables | {method.stock: whole}
         recipe = method.recipes[strata.recipe]
         share = np.divide(strata.volume, np.where(whole > 0, whole, np.inf))
         _add(result, method, recipe, strata.stand, inputs, share)
@@ -113,8 +113,8 @@ def _by_dominant_species(
     method: StandMethod, groups: list[Strata], volume: np.ndarray, result: Prediction
 ) -> None:
     """The leading group's equations serve the whole stand, or the mixed ones if none leads."""
-    model = method.model
-    if not groups:
+    model, recipes = method.dominant, [r for r in method.recipes if isinstance(r, Recipe)]
+    if not (groups and model):
         return
     by_recipe = np.zeros((len(method.recipes), len(volume)))
     sums = {name: np.zeros(len(volume)) for name in method.variables}
@@ -122,18 +122,18 @@ def _by_dominant_species(
         np.add.at(by_recipe[strata.recipe], strata.stand, strata.volume)
         for name, total in sums.items():
             np.add.at(total, strata.stand, strata.volume * strata.variables[name])
-        result.raise_flag(method.recipes[strata.recipe].flags, strata.stand)
+        result.raise_flag(recipes[strata.recipe].flags, strata.stand)
     stocked = by_recipe.sum(axis=0)
 
     candidates = [equations for equations in model.equations if not equations.mixed]
-    group_of = np.array([candidates.index(recipe.equations) for recipe in method.recipes])
+    group_of = np.array([candidates.index(recipe.equations) for recipe in recipes])
     by_group = np.array([by_recipe[group_of == g].sum(axis=0) for g in range(len(candidates))])
     by_group = by_group.round(_DECIMALS)
     in_lead = group_of[:, None] == by_group.argmax(axis=0)
     leader = np.where(in_lead, by_recipe.round(_DECIMALS), -1).argmax(axis=0)
     pure = by_group.max(axis=0) >= (min(model.pure_share, 2) * stocked).round(_DECIMALS)
 
-    for number, recipe in enumerate(method.recipes):
+    for number, recipe in enumerate(recipes):
         led = (leader == number) & (stocked > 0)
         for stands, equations in (
             (np.flatnonzero(led & pure), recipe.equations),
@@ -155,12 +155,12 @@ def _by_dominant_species(
 def _add(
     result: Prediction,
     method: StandMethod,
-    recipe: Recipe,
+    recipe: AnyRecipe,
     stands: Any,
     inputs: dict[str, Any],
     share: Any,
 ) -> None:
-    values, raised = pure_stand(recipe, method.components, inputs)
+    values, raised = recipe.stands(method.components, inputs)
     present = np.greater(share, 0)
     for total, value in zip(result.values, values, strict=True):
         # What is not finite is flagged and blanked, unless its stratum is empty and has no say.

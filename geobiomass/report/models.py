@@ -2,19 +2,40 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
+from typing import Any
 
 from geobiomass.catalogue.model import STATUSES, ClassTable, Equations, Model
 from geobiomass.catalogue.quantities import DEFAULT_CARBON_FRACTION, VARIABLES, option_name
 
 _WIDTH = 100
+_HEADINGS = {"stand": "Stand models", "tree": "Tree models", "roots": "Root models for stands"}
+_UNITS = {"tree": "kg of dry matter, and m³ for volume"}
+
+
+def list_models(models: Sequence[Any]) -> str:
+    if not models:
+        return "No model fits. Widen the search."
+    width, lines = max(len(model.id) for model in models) + 2, []
+    for kind, heading in _HEADINGS.items():
+        entries = [
+            f"  {m.id:<{width}}{m.title}"
+            + f" [{m.status}]" * (m.status in ("suspect", "corrected"))
+            for m in models
+            if m.kind == kind
+        ]
+        lines += [heading, *entries, ""] if entries else []
+    return "\n".join([*lines, "`geobiomass models ID` shows one in full; --species searches."])
 
 
 def describe_model(model: Model) -> str:
     facts = {
         "Source": model.citation,
         "Status": STATUSES[model.status],
+        "Caution": model.caution,
         "Sample": model.sample,
         "Needs": ", ".join(_input(name) for name in model.inputs),
+        "Results": _UNITS.get(model.kind, "t/ha of dry matter"),
     }
     if model.kind == "stand":
         fraction = model.carbon_fraction or f"{DEFAULT_CARBON_FRACTION} (default)"

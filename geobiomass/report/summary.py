@@ -5,13 +5,17 @@ from typing import Any
 
 from geobiomass.catalogue.quantities import describe
 from geobiomass.errors import counted
+from geobiomass.report.choices import explain_choices
 
 _WIDTH = 100
 
 
 def summarise(record: dict[str, Any]) -> str:
     """The totals, flags, warnings and outputs."""
-    parts = [_method(record), _totals(record), _zones(record), _flags(record)]
+    totals = _tree_totals if "trees" in record["totals"] else _totals
+    explained = record["options"].get("explain") and "species" in record["method"]
+    choices = explain_choices(record["method"]) if explained else []
+    parts = [_method(record), choices, totals(record), _zones(record), _flags(record)]
     parts.append([_wrap(f"Warning: {message}") for message in record["warnings"]])
     parts.append([f"Wrote {path}" for path in record["outputs"]])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
@@ -47,6 +51,26 @@ def _totals(record: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _tree_totals(record: dict[str, Any]) -> list[str]:
+    totals = record["totals"]
+    lines = [f"{counted(totals['trees'], 'living tree')} with a value"]
+    lines[0] += f", {totals['dead_trees']:,} dead" * bool(totals["dead_trees"])
+    if "plots" in totals:
+        lines[0] += (
+            f"; means of {counted(totals['plots'], 'plot')}, {totals['empty_plots']:,} empty"
+        )
+    ending, per = ("_t_ha", "/ha") if "plots" in totals else ("_t", "")
+    for key, mass in totals.items():
+        if (
+            key.endswith(ending) and not key.startswith("dead_")
+        ) or key == "dead_branches" + ending:
+            label, unit = describe(key.removesuffix(ending))
+            lines.append(f"  {label:<28}{amount(mass):>16} {unit}{per}")
+    if "plots" in totals:
+        lines.append(f"  {'Stem volume':<28}{amount(totals['volume_m3_ha']):>16} m³/ha")
+    return lines
+
+
 def _zones(record: dict[str, Any]) -> list[str]:
     zones = record.get("zone_totals", record["totals"])
     if "zones" not in zones:
@@ -60,11 +84,13 @@ def _zones(record: dict[str, Any]) -> list[str]:
 
 
 def _flags(record: dict[str, Any]) -> list[str]:
-    noun = "cell" if "cells" in record["totals"] else "stand"
+    noun = next((n for n in ("cell", "tree") if f"{n}s" in record["totals"]), "stand")
     carbon = record["totals"].get("carbon_t")
     lines = []
     for name, flag in record["flags"].items():
-        touched = f"{counted(flag['count'], noun)}, {amount(flag['area_ha'])} ha"
+        touched = counted(flag["count"], noun) + f", {amount(flag['area_ha'])} ha" * (
+            noun != "tree"
+        )
         if carbon and flag["carbon_t"] is not None:
             touched += f", {flag['carbon_t'] / carbon:.1%} of the carbon"
         lines += [f"  {name}: {touched}", f"      {flag['meaning']}"]

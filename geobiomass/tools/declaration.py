@@ -18,6 +18,8 @@ Kind = Literal[
     "raster",
     "column",  # a column's name, or a constant
     "cells",  # a raster, a constant, or a column of the table joined to the raster
+    "own_column",  # the same, but never of a joined table
+    "own_columns",
     "table_column",  # a column of the joined table
     "keys",  # the columns that join the table to the layer
     "model",
@@ -31,9 +33,11 @@ Kind = Literal[
     "flag",
     "output_file",
     "output_folder",
+    "output_picture",
 ]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+LISTS = ("names", "keys", "own_columns", "numbers")
 REQUIRED = inspect.Parameter.empty
 
 
@@ -48,6 +52,7 @@ class Option:
     limits: tuple[float, float] | None = None  # neither is allowed itself
     if_bare: str | None = None  # what the option means without a value
     advanced: bool = False
+    model_kinds: tuple[str, ...] = ("stand", "tree", "roots")  # that a form lists
     syntax: str = ""  # more help, on ways of writing that a form has pickers for
 
     @property
@@ -121,7 +126,7 @@ def _settle(parameter: Parameter, value: Any) -> Any:
         value = option.if_bare if value else None
     if option.named:
         return _named(value)
-    if option.kind in ("names", "keys", "numbers"):
+    if option.kind in LISTS:
         items = _items(value, split=True)
         return [_number(parameter, item) for item in items] if option.kind == "numbers" else items
     if value is None:

@@ -17,10 +17,8 @@ Cells = shared.PathName | float | None
 )
 def map(
     *,
-    model: Annotated[
-        shared.PathName | None,
-        Option("model", "Model", "A built-in stand model, or your own model file.", "ID|FILE"),
-    ] = None,
+    model: shared.Model = None,
+    country: shared.Country = None,
     volume: Annotated[
         Cells | Sequence[str] | Mapping[str, Cells],
         Option(
@@ -41,6 +39,57 @@ def map(
     site_index: Annotated[
         Cells,
         Option("cells", "Site index (m)", "Site index as the model defines it, m.", "RASTER"),
+    ] = None,
+    basal_area: Annotated[
+        Cells | Sequence[str] | Mapping[str, Cells],
+        Option(
+            "cells",
+            "Basal area (m²/ha)",
+            "For a tree model: basal area, m²/ha.",
+            "[SPECIES=]RASTER",
+            named=True,
+            advanced=True,
+        ),
+    ] = None,
+    dbh: Annotated[
+        Cells,
+        Option(
+            "cells",
+            "Mean diameter (cm)",
+            "For a tree model: the basal-area median diameter, cm.",
+            "RASTER",
+            advanced=True,
+        ),
+    ] = None,
+    height: Annotated[
+        Cells,
+        Option(
+            "cells",
+            "Mean height (m)",
+            "For a tree model: that tree's height, m.",
+            "RASTER",
+            advanced=True,
+        ),
+    ] = None,
+    max_dbh: Annotated[
+        Cells,
+        Option(
+            "cells",
+            "Largest diameter (cm)",
+            "The 99th percentile of diameter, cm: gives a Weibull distribution.",
+            "RASTER",
+            advanced=True,
+        ),
+    ] = None,
+    crown_base: Annotated[
+        Cells,
+        Option(
+            "cells",
+            "Crown base (m)",
+            "For the pipe model: the height of the crown base, m.",
+            "RASTER",
+            advanced=True,
+        ),
     ] = None,
     wood_density: Annotated[
         Cells,
@@ -100,6 +149,7 @@ def map(
     roots: shared.Roots = None,
     carbon_fraction: shared.CarbonFraction = None,
     components: shared.Components = None,
+    explain: shared.Explain = False,
     out_of_range: shared.OutOfRange = "flag",
     unknown_species: shared.UnknownSpecies = "stop",
     duplicates: shared.Duplicates = "stop",

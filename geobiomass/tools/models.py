@@ -1,6 +1,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any
 
+from geobiomass.catalogue.quantities import MODEL_INPUTS, TREE_OUTPUTS, VARIABLES
 from geobiomass.tools import options as shared
 from geobiomass.tools.declaration import Option, settle, tool
 
@@ -32,13 +33,51 @@ def models(
         shared.PathName | None,
         Option("model", "Model", "The id or file of the model to show.", "[ID|FILE]"),
     ] = None,
+    *,
+    species: Annotated[
+        str | None, Option("text", "Species", "Only models for this species, best first.", "NAME")
+    ] = None,
+    country: Annotated[
+        str | None,
+        Option("text", "Country", "Only this country's models, and those for all.", "ISO2"),
+    ] = None,
+    component: Annotated[
+        str | None,
+        Option("choice", "Result", "Only models that give this.", "NAME", tuple(TREE_OUTPUTS)),
+    ] = None,
+    measured: Annotated[
+        shared.Names,
+        Option(
+            "names",
+            "Measured",
+            "Only models that need no more than these, such as dbh,height.",
+            "NAME[,NAME]",
+            tuple(VARIABLES),
+        ),
+    ] = None,
+    kind: Annotated[
+        str | None,
+        Option("choice", "Kind", "Only models of this kind.", choices=tuple(MODEL_INPUTS)),
+    ] = None,
+    plot: Annotated[
+        shared.PathName | None,
+        Option(
+            "output_picture",
+            "Plot",
+            "Draw the species' tree models against diameter: .png, .svg or .pdf.",
+            "FILE",
+        ),
+    ] = None,
+    overwrite: shared.Overwrite = False,
 ) -> list[ModelInfo]:
-    """List the built-in models, or show one with its formulas, range and source."""
-    options = settle("models", locals())
-    from geobiomass.catalogue.registry import built_in_models, load_model
+    """List or search the built-in models, or show one with its formulas, range and source.
 
-    found = built_in_models() if options.model is None else [load_model(options.model)]
-    return [_info(each) for each in found]
+    The 837 equations of Zianis et al. (2005) are listed in searches only.
+    """
+    options = settle("models", locals())
+    from geobiomass.tools.jobs.models import find_models
+
+    return [_info(each) for each in find_models(options)]
 
 
 def _info(model: "Model") -> ModelInfo:

@@ -64,8 +64,8 @@ SpeciesCodes = Annotated[
         "text",
         "Species codes",
         "What the species codes mean: pairs such as 1=pine,2=spruce; a table of code and "
-        "species; or a built-in list (fi, fi-nfi, fi-centre, no, no-sr16), which pairs may "
-        "follow, as in fi,30=spruce.",
+        "species; or a built-in list (de, es, fi, fi-nfi, fi-centre, no, no-sr16), which pairs "
+        "may follow, as in fi,30=spruce.",
         "CODES",
     ),
 ]
@@ -80,13 +80,41 @@ UnknownSpecies = Annotated[
         advanced=True,
     ),
 ]
+Model = Annotated[
+    PathName | None,
+    Option(
+        "model",
+        "Model",
+        "A built-in model, or your own model file.",
+        "ID|FILE",
+        model_kinds=("stand", "tree"),
+    ),
+]
+Country = Annotated[
+    str | None,
+    Option(
+        "text",
+        "Country, to have models chosen",
+        "A two-letter code such as DE. Without a model, the best one for each species is chosen.",
+        "ISO2",
+    ),
+]
+Explain = Annotated[
+    bool,
+    Option(
+        "flag",
+        "Explain the choice of models",
+        "Say in the summary which equations each species got, why, and what came second.",
+        advanced=True,
+    ),
+]
 Roots = Annotated[
     PathName | float | None,
     Option(
         "text",
         "Root model or ratio",
-        "Below-ground biomass from a root model (ipcc2006-roots, cairns1997, a file) or a "
-        "root-to-shoot ratio such as 0.23, in place of the model's own.",
+        "Below-ground biomass from a root model, or a root-to-shoot ratio such as 0.23, in place "
+        "of the model's own. With a tree model, the root model is a tree model too.",
         "ID|FILE|RATIO",
         advanced=True,
     ),
@@ -96,7 +124,8 @@ Climate = Annotated[
     Option(
         "choice",
         "Climate zone",
-        "The zone for the IPCC defaults and for default roots. Without it, the model's own.",
+        "The zone for the IPCC defaults, default roots and choosing models. Without it, the "
+        "country's or the model's.",
         choices=CLIMATES,
     ),
 ]

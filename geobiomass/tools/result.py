@@ -7,15 +7,25 @@ from typing import Any
 class Result:
     """What a run found. `print` gives the summary that the command line shows."""
 
-    def __init__(self, record: dict[str, Any], make_data: Callable[[], Any] | None) -> None:
+    def __init__(
+        self,
+        record: dict[str, Any],
+        make_data: Callable[[], Any] | None,
+        make_plots: Callable[[], Any] | None = None,
+    ) -> None:
         self.record = record
         """The run's record, as run.json holds it."""
-        self._make_data = make_data
+        self._make_data, self._make_plots = make_data, make_plots
 
     @cached_property
     def data(self) -> Any:
-        """The stands or zones with their results, as a GeoDataFrame; None without either."""
+        """The stands, trees or zones with their results, as a (Geo)DataFrame; or None."""
         return self._make_data() if self._make_data else None
+
+    @cached_property
+    def plots(self) -> Any:
+        """The plots of `trees` with their results; None without plots."""
+        return self._make_plots() if self._make_plots else None
 
     @property
     def totals(self) -> dict[str, float | None]:

@@ -20,10 +20,8 @@ def stands(
         ),
     ],
     *,
-    model: Annotated[
-        shared.PathName,
-        Option("model", "Model", "A built-in stand model, or your own model file.", "ID|FILE"),
-    ],
+    model: shared.Model = None,
+    country: shared.Country = None,
     species: Annotated[
         str | None,
         Option("column", "Species", "The species column, or one species for all.", "COL"),
@@ -45,6 +43,57 @@ def stands(
         Column,
         Option("column", "Site index (m)", "Site index as the model defines it, m.", "COL"),
     ] = None,
+    basal_area: Annotated[
+        Column | Sequence[str] | Mapping[str, Column],
+        Option(
+            "column",
+            "Basal area (m²/ha)",
+            "For a tree model: basal area, m²/ha.",
+            "[SPECIES=]COL",
+            named=True,
+            advanced=True,
+        ),
+    ] = None,
+    dbh: Annotated[
+        Column,
+        Option(
+            "column",
+            "Mean diameter (cm)",
+            "For a tree model: the basal-area median diameter, cm.",
+            "COL",
+            advanced=True,
+        ),
+    ] = None,
+    height: Annotated[
+        Column,
+        Option(
+            "column",
+            "Mean height (m)",
+            "For a tree model: that tree's height, m.",
+            "COL",
+            advanced=True,
+        ),
+    ] = None,
+    max_dbh: Annotated[
+        Column,
+        Option(
+            "column",
+            "Largest diameter (cm)",
+            "The 99th percentile of diameter, cm: gives a Weibull distribution.",
+            "COL",
+            advanced=True,
+        ),
+    ] = None,
+    crown_base: Annotated[
+        Column,
+        Option(
+            "column",
+            "Crown base (m)",
+            "For the pipe model: the height of the crown base, m.",
+            "COL",
+            advanced=True,
+        ),
+    ] = None,
     wood_density: Annotated[
         Column,
         Option("column", "Wood density (t/m³)", "Basic wood density, t/m³.", "COL", advanced=True),
@@ -60,6 +109,7 @@ def stands(
     roots: shared.Roots = None,
     carbon_fraction: shared.CarbonFraction = None,
     components: shared.Components = None,
+    explain: shared.Explain = False,
     out_of_range: shared.OutOfRange = "flag",
     unknown_species: shared.UnknownSpecies = "stop",
     duplicates: shared.Duplicates = "stop",
@@ -86,7 +136,7 @@ def stands(
 
     The attributes are columns of the layer, or of an inventory table joined to it. A constant
     may stand for any column. Columns with plain names, such as species, volume and age, are found
-    without being named.
+    without being named. A tree model is applied to the median tree.
     """
     options = settle("stands", locals())
     from geobiomass.tools.jobs.stands import run_stands

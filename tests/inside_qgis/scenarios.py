@@ -203,7 +203,7 @@ def check_errors_speak_of_the_form(folder):
     said = failure("stands", INPUT=memory_stands([-9999]), MODEL=SWEDISH)
     assert "My stands, feature 1, column volume" in said, said
     assert "'Further missing values' = -9999" in said, said
-    assert "Model is empty" in failure("stands", INPUT=memory_stands())
+    assert "'Model' is needed" in failure("stands", INPUT=memory_stands())
 
 
 def check_stands_load_styled_with_flags_in_the_log(folder):
@@ -217,6 +217,25 @@ def check_stands_load_styled_with_flags_in_the_log(folder):
     assert any("leave out 1 stand" in line for line in log.warnings)
 
 
+def check_plots_load_styled(folder):
+    trees = QgsVectorLayer("Point?crs=EPSG:3067&field=plot:integer&field=dbh:double", "t", "memory")
+    for plot, dbh in ((1, 20), (1, 30), (2, 10)):
+        feature = QgsFeature(trees.fields())
+        feature.setAttributes([plot, dbh])
+        feature.setGeometry(QgsGeometry.fromWkt(f"POINT({WEST + 100 * plot + dbh} {NORTH})"))
+        trees.dataProvider().addFeature(feature)
+    QgsProject.instance().addMapLayer(trees)
+    output = QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", QgsProject.instance())
+    options = {"SPECIES": "Fagus", "PLOT": ["plot"], "PLOT_AREA_CONSTANT": "500"}
+    run_as_the_dialog_does("trees", Log(), INPUT=trees.id(), PLOT_OUTPUT=output, **options)
+    plots = loaded("Biomass and carbon of plots")
+    assert [feature["trees_ha"] for feature in plots.getFeatures()] == [40, 20]
+    assert plots.renderer().ranges()[0].label().endswith("t C/ha")
+    assert (
+        loaded("Biomass and carbon of trees and plots").renderer().classAttribute() == "carbon_kg"
+    )
+
+
 def check_large_maps_load_styled_with_overviews(folder):
     log, cells = Log(), raster(folder / "big.tif", [100], (3000, 3000))
     options = {"VOLUME_PINE": cells, "ZONES": memory_stands(), "LAYERS": ["carbon", "flags"]}
@@ -225,7 +244,8 @@ def check_large_maps_load_styled_with_overviews(folder):
     legend = carbon.renderer().shader().rasterShaderFunction().legendSettings()
     assert legend.maximumLabel() == "40 t C/ha or more", legend.maximumLabel()
     assert carbon.dataProvider().hasPyramids()
-    assert [each.label for each in loaded("Flags").renderer().classes()] == ["default_roots"]
+    labels = [each.label for each in loaded("Flags").renderer().classes()]
+    assert labels == ["default_roots"], labels
     assert loaded("Zone totals").labelsEnabled()
     assert len({step for step in log.steps if 0 < step < 100}) > 5
 

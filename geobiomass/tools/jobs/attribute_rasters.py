@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.catalogue.quantities import VARIABLES
+from geobiomass.catalogue.quantities import VARIABLES, option_name
 from geobiomass.errors import InputError
 from geobiomass.io.rasters import Raster, RasterReader
 from geobiomass.methods.cells import CellPredictor, Cells
@@ -17,7 +17,7 @@ from geobiomass.tools.jobs.checks import (
     constant,
     implausible,
     refuse_out_of_range,
-    volumes_by_species,
+    stocks_by_species,
 )
 from geobiomass.tools.jobs.choose_method import MethodChooser
 from geobiomass.tools.jobs.codes import CodeIndex, whole_codes
@@ -30,19 +30,22 @@ _MOST_SPECIES_CODES = 2000
 class AttributeRasters:
     def __init__(self, run: Run) -> None:
         self._run, options = run, run.options
-        chooser = MethodChooser(run)
-        named = volumes_by_species(run, lambda text: os.path.lexists(text.partition("::")[0]))
+        chooser = MethodChooser(run, lambda name: getattr(options, name) not in (None, []))
+        self._stock = stock = chooser.source.stock
+        named = stocks_by_species(run, stock, lambda text: os.path.lexists(text.partition("::")[0]))
         if named[0][1] is None:
             raise InputError(
-                "Give the stem volume with --volume, or a raster of --ids and a --table."
+                f"Give the {VARIABLES[stock].label} with {option_name(stock)}, or a raster of "
+                "--ids and a --table."
             )
-        volumes = [self._open("volume", given, name) for name, given in named]
+        volumes = [self._open(stock, given, name) for name, given in named]
         names = [name for name, _ in named if name is not None]
         species = self._open_species(chooser, names)
         others = {
             name: self._open(name, given)
             for name in VARIABLES
-            if name != "volume" and (given := getattr(options, name)) is not None
+            if name not in ("volume", "basal_area")
+            and (given := getattr(options, name)) is not None
         }
         self._grid = _common_grid(volumes, [species, *others.values()])
         self.readers: list[RasterReader] = []
@@ -54,16 +57,18 @@ class AttributeRasters:
             place, noun = str(species), "cell"
         else:
             counts, place, noun = dict.fromkeys(names, 1) or None, "The command", "raster"
-        method, recipe_of = chooser.choose(counts, place, noun, others.__contains__)
+        method, recipe_of = chooser.choose(counts, place, noun)
         self._variables = {n: self._reader(others[n], options.resample) for n in method.variables}
         if not self.readers:
-            raise InputError(f"{method.model.id} uses none of the rasters. Give --volume as one.")
+            raise InputError(
+                f"The model uses none of the rasters. Give {option_name(stock)} as one."
+            )
         if species:
             self._codes = CodeIndex(np.array(list(map(int, recipe_of)), np.int64))
             self._recipes = np.array([*recipe_of.values(), MISSING_SPECIES], np.int16)
         self._predict = CellPredictor(method, None if species else list(recipe_of.values()))
         self.quantities, self.complete = method.quantities, method.complete
-        self.model_id = method.model.id
+        self.model_id = chooser.label(method.recipes)
 
     def _open(self, variable: str, given: Any, species: str | None = None) -> Raster | float:
         if (value := constant(variable, given)) is not None:
@@ -74,10 +79,10 @@ class AttributeRasters:
         """The species raster. One species for the whole map is added to `names` instead."""
         given = self._run.options.species
         if given is None:
-            if not names and chooser.needs_species:
+            if not names and chooser.source.needs_species:
                 raise InputError(
-                    f"{chooser.model.id} needs the species. Give --species a raster or a name, or "
-                    "a volume for each, as in --volume pine=pine.tif --volume spruce=spruce.tif."
+                    f"{chooser.source.name} needs the species. Give --species a raster or a name, "
+                    f"or a raster for each, as in {option_name(self._stock)} pine=a.tif oak=b.tif."
                 )
             return None
         text = str(given)
@@ -108,7 +113,7 @@ class AttributeRasters:
             if all(map(chooser.species.knows, found)):
                 return found
             # A code for treeless land needs no meaning.
-            stocked = self._cells("volume", self._volumes[0], window).values > 0
+            stocked = self._cells(self._stock, self._volumes[0], window).values > 0
             return _count(codes[~missing & stocked])
 
         pass_over(self._run, self.readers, work, counts.update, (0, 0.05))
@@ -132,7 +137,7 @@ class AttributeRasters:
         return Cells(values, missing, float(highest))
 
     def compute(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        volumes = [self._cells("volume", source, window) for source in self._volumes]
+        volumes = [self._cells(self._stock, source, window) for source in self._volumes]
         variables = {
             name: self._cells(name, source, window) if isinstance(source, RasterReader) else source
             for name, source in self._variables.items()

@@ -13,20 +13,21 @@ from geobiomass.tools.declaration import as_number, split_named
 from geobiomass.tools.jobs.run import Run
 
 
-def volumes_by_species(run: Run, exists: Callable[[str], bool]) -> list[tuple[str | None, Any]]:
-    """One volume without a species, or any number with one each."""
-    named = split_named(run.options.volume, exists) or [(None, None)]
+def stocks_by_species(
+    run: Run, stock: str, exists: Callable[[str], bool]
+) -> list[tuple[str | None, Any]]:
+    """One volume or basal area without a species, or any number with one each."""
+    option = option_name(stock)
+    named = split_named(getattr(run.options, stock), exists) or [(None, None)]
     names = [name and name.casefold() for name, _ in named]
     if len(named) > 1 and None in names:
-        raise InputError(
-            "With several volumes, give each its species: --volume pine=... and so on."
-        )
+        raise InputError(f"Give each {option} its species, as in {option} pine=... spruce=...")
     if names[0] is not None and run.options.species is not None:
-        raise InputError("--volume names the species already. Leave out --species.")
-    sources = [str(given) for _, given in named if constant("volume", given) is None]
+        raise InputError(f"{option} names the species already. Leave out --species.")
+    sources = [str(given) for _, given in named if constant(stock, given) is None]
     for item, count in (*Counter(names).items(), *Counter(sources).items()):
         if count > 1:
-            raise InputError(f"--volume has {item} twice, which would count it twice. Check it.")
+            raise InputError(f"{option} has {item} twice, which would count it twice. Check it.")
     return named
 
 
@@ -36,9 +37,8 @@ def refuse_out_of_range(run: Run, flags: np.ndarray, place: Callable[[int], str]
     outside = np.flatnonzero(flags & OUT_OF_RANGE)
     if len(outside):
         causes = (MEANINGS[f].split(",")[0] for f in flags_in(flags[outside[0]] & OUT_OF_RANGE))
-        model = run.options.model
         raise InputError(
-            f"{place(int(outside[0]))}: {'; '.join(causes)}. `geobiomass models {model}` shows the "
+            f"{place(int(outside[0]))}: {'; '.join(causes)}. `geobiomass models ID` shows the "
             "range. Choose another model, or give --out-of-range flag or blank."
         )
 

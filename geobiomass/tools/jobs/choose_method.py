@@ -1,193 +1,154 @@
-"""Settling the method of a run: equations for each species, roots, components, carbon fraction."""
+"""Settling how stands are computed: the level, each species' recipe, components and carbon."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from geobiomass.catalogue.model import STATUSES, Equations, Model
 from geobiomass.catalogue.quantities import (
-    CLIMATES,
+    COMPONENTS,
     DEFAULT_CARBON_FRACTION,
     VARIABLES,
     option_name,
 )
-from geobiomass.catalogue.registry import load_model
-from geobiomass.catalogue.species import UNSPECIFIED, Taxon
+from geobiomass.catalogue.species import UNSPECIFIED
 from geobiomass.errors import InputError, listing, suggestion
-from geobiomass.io.sources import find_source
-from geobiomass.methods.equations import Recipe, pure_stand
-from geobiomass.methods.flags import Flag
-from geobiomass.methods.method import (
-    SKIPPED_SPECIES,
-    StandMethod,
-    needed_variables,
-    shared_components,
-)
-from geobiomass.tools.declaration import as_number
+from geobiomass.methods.method import SKIPPED_SPECIES, AnyRecipe, StandMethod
+from geobiomass.tools.jobs.recipes import UNNAMED, named_model, record_models
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.species import Identified, SpeciesReader
+from geobiomass.tools.jobs.stand_recipes import StandRecipes
+from geobiomass.tools.jobs.tree_recipes import TreeRecipes
 
-_HIGHEST_ROOT_RATIO = 5
-_PLAUSIBLE_TONNES_PER_M3 = (0.1, 5)
 
+class Chooser:
+    """From the species in the data to their recipes, with the choice put on record."""
 
-class MethodChooser:
-    def __init__(self, run: Run) -> None:
-        self._run, self._options = run, run.options
-        if run.options.model is None:
-            raise InputError("--model is needed. `geobiomass models` lists the ids.")
-        self.model = self._load(run.options.model, "stand")
-        self._climate = run.options.climate or self.model.climate
-        self._roots = self._choose_roots()
-        for model in (self.model, self._roots):
-            if isinstance(model, Model) and model.needs_climate and self._climate is None:
-                raise InputError(f"{model.id} needs --climate: {listing(CLIMATES)}.")
-        self.species = SpeciesReader(run, lambda taxon: bool(self._recipe(taxon)), self.model.id)
+    def __init__(self, run: Run, source: StandRecipes | TreeRecipes) -> None:
+        self._run, self.source = run, source
+        self.species = SpeciesReader(run, lambda taxon: bool(source.recipe(taxon)), source.name)
+        fraction = run.options.carbon_fraction or (source.lead and source.lead.carbon_fraction)
+        self.carbon_fraction = fraction or DEFAULT_CARBON_FRACTION
 
-    @property
-    def needs_species(self) -> bool:
-        sets = self.model.in_climate(self._climate)
-        return len(sets) > 1 or self._recipe(UNSPECIFIED) is None
-
-    def choose(
-        self, counts: Mapping[str, int] | None, place: str, noun: str, has: Callable[[str], bool]
-    ) -> tuple[StandMethod, dict[str, int]]:
-        """The method, and the recipe of each species value. `counts` is None without species."""
+    def identify(
+        self, counts: Mapping[str, int] | None, place: str, noun: str
+    ) -> tuple[dict[str, Identified], dict[str, Any]]:
+        """Each value's taxon, and the recipe of those not skipped. No `counts`: no species."""
         if counts is None:
             found = {UNSPECIFIED.name: Identified(UNSPECIFIED)}
         else:
             found = self.species.identify(counts, place, noun)
-        by_value = {
-            value: self._recipe(each.taxon, each.stand_in)
-            for value, each in found.items()
-            if each.taxon
-        }
-        recipes = tuple(sorted(set(filter(None, by_value.values())), key=self._rank))
-        fraction = self._options.carbon_fraction or self.model.carbon_fraction
-        method = StandMethod(
-            self.model,
-            recipes,
-            self._components(recipes, has),
-            fraction or DEFAULT_CARBON_FRACTION,
-            self._options.out_of_range == "blank",
-        )
-        self._check_inputs(method, has)
-        self._check_magnitude(method)
-        self._record(method, found, by_value)
-        numbers = {value: recipes.index(recipe) for value, recipe in by_value.items()}
-        return method, dict.fromkeys(found, SKIPPED_SPECIES) | numbers
+        known = {value: (each.taxon, each.stand_in) for value, each in found.items() if each.taxon}
+        return found, {value: self.source.recipe(*each) for value, each in known.items()}
 
-    def _load(self, source: Any, kind: str) -> Model:
-        model = load_model(source, kind)
-        if model.path:
-            self._run.note_input(f"{kind}_model", find_source(model.path))
-        return model
-
-    def _choose_roots(self) -> Model | float:
-        roots = self._options.roots if self._options.roots is not None else self.model.roots
-        if roots is None:
-            roots = "ipcc2006-roots" if self._climate else "cairns1997"
-        if (ratio := as_number(roots)) is None:
-            return self._load(roots, "roots")
-        if not 0 <= ratio <= _HIGHEST_ROOT_RATIO:
-            raise InputError(f"The root-to-shoot ratio is {roots}. Give a ratio, such as 0.23.")
-        return ratio
-
-    def _recipe(self, taxon: Taxon, stand_in: bool = False) -> Recipe | None:
-        if (match := self.model.equations_for(taxon, self._climate)) is None:
-            return None
-        equations, substituted = match
-        flags = Flag.SPECIES_SUBSTITUTED if substituted or stand_in else 0
-        sets = filter(None, (equations, self.model.mixed_equations))
-        if self._options.roots is None:
-            if all("bgb" in each.formulas for each in sets):
-                return Recipe(equations, None, flags)
-            flags |= Flag.DEFAULT_ROOTS
-        if not isinstance(self._roots, Model):
-            return Recipe(equations, self._roots, flags)
-        roots = self._roots.equations_for(taxon, self._climate)
-        if roots is None:
-            return None
-        return Recipe(equations, roots[0], flags | (Flag.SPECIES_SUBSTITUTED if roots[1] else 0))
-
-    def _rank(self, recipe: Recipe) -> tuple[int, str, int]:
-        """An order that does not depend on the data, since it decides ties between species."""
-        roots = recipe.roots.name if isinstance(recipe.roots, Equations) else ""
-        return self.model.equations.index(recipe.equations), roots, recipe.flags
-
-    def _components(
-        self, recipes: tuple[Recipe, ...], has: Callable[[str], bool]
-    ) -> tuple[str, ...]:
-        asked = [name.lower() for name in self._options.components]
-        offered = shared_components(self.model, recipes)
+    def asked_components(self, offered: Sequence[str]) -> list[str]:
+        """Those named in --components, which must be on offer; it may hold 'all' too."""
+        asked = [name.lower() for name in self._run.options.components]
         for name in asked:
             if name not in (*offered, "all"):
                 raise InputError(
-                    f"{self.model.id} has no component '{name}' for all of these species. It has: "
-                    f"{listing(offered, 20) or 'none'}.{suggestion(name, offered)}"
+                    f"{self.source.name} has no component '{name}' for all of these species. It "
+                    f"has: {listing(offered, 20) or 'none'}.{suggestion(name, offered)}"
                 )
-        if "all" not in asked:
-            return tuple(name for name in offered if name in asked)
-        chosen = [n for n in offered if all(map(has, needed_variables(self.model, recipes, [n])))]
-        used = {name for recipe in recipes for name in shared_components(self.model, [recipe])}
-        if left_out := sorted(used - set(chosen)):
-            self._run.warn(
-                f"Components left out, since {self.model.id} cannot give them for every species "
-                f"from these inputs: {listing(left_out)}."
+        return asked + getattr(self.source, "extra_components", [])
+
+    def require(self, needed: set[str], has: Callable[[str], bool]) -> None:
+        for name in (name for name in VARIABLES if name in needed and not has(name)):
+            variable = VARIABLES[name]
+            raise InputError(
+                f"This run of {self.source.name} needs {variable.label} ({variable.unit}). "
+                f"Give it with {option_name(name)}."
             )
-        elif not chosen:
-            self._run.warn(f"{self.model.id} has no components.")
-        return tuple(chosen)
 
-    def _check_inputs(self, method: StandMethod, has: Callable[[str], bool]) -> None:
-        for name, variable in VARIABLES.items():
-            if name in method.variables and not has(name):
-                raise InputError(
-                    f"This run of {self.model.id} needs {variable.label} ({variable.unit}). "
-                    f"Give it with {option_name(name)}."
-                )
-            unused = name != "volume" and name not in method.variables and method.recipes
-            if unused and getattr(self._options, name) is not None:
-                self._run.warn(f"{option_name(name)} is ignored: {self.model.id} does not use it.")
-
-    def _check_magnitude(self, method: StandMethod) -> None:
-        """Catch a user's formula that gives kilograms, or has lost its volume."""
-        typical = {name: np.array([float(v.typical)]) for name, v in VARIABLES.items()}
-        low, high = _PLAUSIBLE_TONNES_PER_M3
-        for recipe in method.recipes if self.model.path else ():
-            agb = np.ravel(pure_stand(recipe, (), typical)[0][0])[0]
-            if not low <= agb / typical["volume"][0] <= high:
-                self._run.warn(
-                    f"{self.model.path}: '{recipe.equations.name}' gives {agb:.4g} t/ha above "
-                    f"ground for {typical['volume'][0]:g} m³/ha. Formulas must give t/ha."
-                )
-
-    def _record(
-        self, method: StandMethod, found: dict[str, Identified], by_value: Mapping[str, Any]
+    def record(
+        self, found: Mapping[str, Identified], recipes: Sequence[Any], outputs: Sequence[str]
     ) -> None:
-        with_roots = any(recipe.roots is not None for recipe in method.recipes)
-        roots = self._roots if with_roots else None
-        for model in (self.model, roots):
-            if not isinstance(model, Model):
-                continue
-            entry = {
-                key: getattr(model, key) for key in ("id", "title", "kind", "citation", "status")
-            }
-            self._run.record["models"].append(entry | {"notes": model.notes})
-            if model.status in ("one_source", "unconfirmed", "suspect"):
-                self._run.warn(
-                    f"{model.id} has the status {model.status}: {STATUSES[model.status]}."
-                )
+        source, setting = self.source, self.source.setting
+        record_models(self._run, source.models(recipes, outputs))
+        targets = ["agb", "bgb", *(["volume"] if "volume" in outputs else [])]
         self._run.record["method"] |= {
-            "carbon_fraction": method.carbon_fraction,
-            "climate": self._climate,
-            "roots": roots.id if isinstance(roots, Model) else roots,
+            "carbon_fraction": self.carbon_fraction,
+            "country": setting.country,
+            "climate": setting.climate,
             "species": {
-                value: {
-                    "taxon": each.taxon and each.taxon.name,
-                    "equations": by_value[value].equations.name if each.taxon else None,
-                }
+                value: {"taxon": each.taxon and each.taxon.name}
+                | (source.explain(each.taxon, targets) if each.taxon else {})
                 for value, each in sorted(found.items())
             },
         }
+
+
+class MethodChooser(Chooser):
+    def __init__(self, run: Run, has: Callable[[str], bool]) -> None:
+        options, self._has = run.options, has
+        if options.model is None and options.country is None:
+            raise InputError(
+                "--model is needed, or --country to have one chosen. `geobiomass models` lists "
+                "the ids."
+            )
+        model = named_model(run, options.model, ("stand", "tree"), "--model")
+        # Tree level comes first, unless the user has pointed at the volume and not at basal area.
+        described = (
+            has("basal_area") and has("dbh") and bool(options.basal_area or not options.volume)
+        )
+        by_trees = model.kind == "tree" if model else described
+        measured = set(filter(has, VARIABLES))
+        super().__init__(run, (TreeRecipes if by_trees else StandRecipes)(run, model, measured))
+
+    def choose(
+        self, counts: Mapping[str, int] | None, place: str, noun: str
+    ) -> tuple[StandMethod, dict[str, int]]:
+        """The method, and the number of each species value's recipe."""
+        found, by_value = self.identify(counts, place, noun)
+        # An order that does not depend on the data, since it decides ties between species.
+        recipes = tuple(sorted(set(by_value.values()), key=lambda recipe: recipe.order))
+        components, lead = self._components(recipes), self.source.lead
+        method = StandMethod(
+            recipes,
+            self.source.stock,
+            self._variables(recipes, components),
+            components,
+            self.carbon_fraction,
+            self._run.options.out_of_range == "blank",
+            lead if lead and lead.kind == "stand" and lead.mixtures == "dominant" else None,
+        )
+        self.record(found, recipes, components)
+        numbers = {value: recipes.index(recipe) for value, recipe in by_value.items()}
+        return method, dict.fromkeys(found, SKIPPED_SPECIES) | numbers
+
+    def label(self, recipes: Sequence[AnyRecipe]) -> str:
+        """What the `model` column says of stands computed by these recipes."""
+        chosen = "+".join(sorted({recipe.model_id for recipe in recipes}))
+        return chosen or (self.source.name if self.source.name != UNNAMED else "")
+
+    def _needs(self, recipes: Sequence[AnyRecipe], components: Sequence[str]) -> set[str]:
+        needed = set().union(*(recipe.needs(components) for recipe in recipes))
+        return needed - {self.source.stock, "height"}  # a height can be estimated
+
+    def _variables(
+        self, recipes: Sequence[AnyRecipe], components: Sequence[str]
+    ) -> tuple[str, ...]:
+        needed = self._needs(recipes, components)
+        self.require(needed, self._has)
+        if self.source.stock == "basal_area":
+            needed |= set(filter(self._has, ("height", "max_dbh")))
+        for name in VARIABLES if recipes else ():
+            given = getattr(self._run.options, name) not in (None, [])
+            if given and name not in (*needed, self.source.stock):
+                self._run.warn(
+                    f"{option_name(name)} is ignored: {self.label(recipes)} does not use it."
+                )
+        return tuple(name for name in VARIABLES if name in needed)
+
+    def _components(self, recipes: Sequence[AnyRecipe]) -> tuple[str, ...]:
+        offered = [name for name in COMPONENTS if all(name in r.components for r in recipes)]
+        asked = self.asked_components(offered)
+        if "all" not in asked or not recipes:
+            return tuple(name for name in offered if name in asked)
+        chosen = [name for name in offered if all(map(self._has, self._needs(recipes, [name])))]
+        if left_out := sorted({name for r in recipes for name in r.components} - set(chosen)):
+            self._run.warn(
+                f"Components left out, since {self.source.name} cannot give them for every species "
+                f"from these inputs: {listing(left_out)}."
+            )
+        elif not chosen:
+            self._run.warn(f"{self.source.name} has no components.")
+        return tuple(chosen)

@@ -13,7 +13,6 @@ from geobiomass.io.table import Table
 from geobiomass.methods.flags import RASTER_NODATA, Flag
 from geobiomass.spatial.grid import Window
 from geobiomass.tools.declaration import split_named
-from geobiomass.tools.jobs.choose_method import MethodChooser
 from geobiomass.tools.jobs.codes import CodeIndex, whole_codes
 from geobiomass.tools.jobs.inventory import compute_stands
 from geobiomass.tools.jobs.join import Rows, apply_where
@@ -39,10 +38,10 @@ class IdRaster:
             self.quantities, self.complete = tuple(pools), self._sum_pools
             self.model_id = "carbon densities"
         else:
-            method, prediction, _ = compute_stands(run, MethodChooser(run), rows, self._place)
-            values, flags = prediction.values, prediction.flags
-            self.quantities, self.complete = method.quantities, method.complete
-            self.model_id = method.model.id
+            computed = compute_stands(run, rows, self._place)
+            values, flags = computed.prediction.values, computed.prediction.flags
+            self.quantities, self.complete = computed.method.quantities, computed.method.complete
+            self.model_id = computed.model
         # After the table's ids comes a place for any other.
         self._values = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan).astype(np.float32)
         self._flags = np.append(flags, Flag.NO_MATCH).astype(np.uint16)

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 import shapely
 
 from geobiomass.errors import InputError, counted, listing
 from geobiomass.io.table import Table
 from geobiomass.io.where import parse_where
 from geobiomass.methods.flags import Flag
+from geobiomass.tools.jobs.keys import Side, key_columns, key_numbers, spelled
 from geobiomass.tools.jobs.run import Run
 
 
@@ -36,10 +35,15 @@ class Rows:
 
 
 def apply_where(run: Run, tables: Sequence[Table]) -> list[Table]:
-    """Filter the tables. Each part of the condition goes to the first that has its columns."""
-    if not (run.options.where or "").strip():
-        return list(tables)
+    kept = rows_where(run, tables)
+    return [t if k.all() else t.take(np.flatnonzero(k)) for t, k in zip(tables, kept, strict=True)]
+
+
+def rows_where(run: Run, tables: Sequence[Table]) -> list[np.ndarray]:
+    """The rows that --where keeps. Each part of it goes to the first table that has its columns."""
     kept = [np.ones(len(table), bool) for table in tables]
+    if not (run.options.where or "").strip():
+        return kept
     for condition in parse_where(run.options.where):
         which = next((i for i, table in enumerate(tables) if condition.fits(table)), 0)
         kept[which] &= condition.holds(tables[which])
@@ -48,23 +52,26 @@ def apply_where(run: Run, tables: Sequence[Table]) -> list[Table]:
             raise InputError(
                 f'No row of {table.name} meets --where "{run.options.where}". Check it.'
             )
-    return [t if k.all() else t.take(np.flatnonzero(k)) for t, k in zip(tables, kept, strict=True)]
+    return kept
 
 
 def join(run: Run, layer: Table, table: Table) -> Rows:
-    pairs = _key_columns(run.options.on, layer, table)
-    left, right = _key_numbers(layer, table, pairs)
+    if not run.options.on:
+        shared = [column for column in layer.columns if table.find(column)]
+        both = f" Both have: {listing(shared)}." if shared else ""
+        raise InputError(f"--table needs --on, the key that joins it to the layer.{both}")
+    layer_keys, table_keys = key_columns(run.options.on, layer, table, "--on")
+    left, right = key_numbers(layer_keys, table_keys)
     order = np.argsort(right, kind="stable")
     first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
     counts = np.where(left < 0, 0, last - first)
     stand = np.repeat(np.arange(len(layer)), counts)
     row = order[np.arange(len(stand)) + np.repeat(first - (np.cumsum(counts) - counts), counts)]
 
-    layer_keys, table_keys = zip(*pairs, strict=True)
     if not len(stand):
         raise InputError(
-            f"No key of {layer.name} ({_keys(layer, layer_keys, np.arange(len(layer)))}) is in "
-            f"{table.name} ({_keys(table, table_keys, np.arange(len(table)))}). Check --on."
+            f"No key of {layer.name} ({spelled(layer_keys, np.arange(len(layer)))}) is in "
+            f"{table.name} ({spelled(table_keys, np.arange(len(table)))}). Check --on."
         )
     unmatched = np.flatnonzero(counts == 0)
     unused = np.setdiff1d(np.arange(len(table)), row)
@@ -75,12 +82,12 @@ def join(run: Run, layer: Table, table: Table) -> Rows:
     if len(unmatched):
         run.warn(
             f"{layer.name}: no row in the table for {counted(len(unmatched), 'stand')}, left "
-            f"blank: {_keys(layer, layer_keys, unmatched)}."
+            f"blank: {spelled(layer_keys, unmatched)}."
         )
     if len(unused):
         run.warn(
             f"{table.name}: no stand for {counted(len(unused), 'row')}, not counted: "
-            f"{_keys(table, table_keys, unused)}."
+            f"{spelled(table_keys, unused)}."
         )
     if len(repeated):
         _report_shared_keys(run, layer, layer_keys, left, repeated)
@@ -92,14 +99,16 @@ def join(run: Run, layer: Table, table: Table) -> Rows:
         "stands_with_several_rows": int((counts > 1).sum()),
     }
     attributes = replace(layer, geometry=None)
-    return Rows(len(layer), stand, table.take(row), attributes.take(stand), flags, table_keys)
+    return Rows(
+        len(layer), stand, table.take(row), attributes.take(stand), flags, tuple(table_keys[1])
+    )
 
 
 def _report_shared_keys(
-    run: Run, layer: Table, keys: Sequence[str], numbers: np.ndarray, repeated: np.ndarray
+    run: Run, layer: Table, keys: Side, numbers: np.ndarray, repeated: np.ndarray
 ) -> None:
     message = (
-        f"{layer.name}: {len(repeated):,} stands share a key: {_keys(layer, keys, repeated)}. "
+        f"{layer.name}: {len(repeated):,} stands share a key: {spelled(keys, repeated)}. "
         "Each gets the key's values per hectare, and counts by its own area."
     )
     if layer.geometry is not None:
@@ -108,47 +117,3 @@ def _report_shared_keys(
         if copies:
             message += f" Counted twice, having the same outline too: {counted(copies, 'stand')}."
     run.warn(message)
-
-
-def _key_columns(on: list[str], layer: Table, table: Table) -> list[tuple[str, str]]:
-    if not on:
-        shared = [column for column in layer.columns if table.find(column)]
-        both = f" Both have: {listing(shared)}." if shared else ""
-        raise InputError(f"--table needs --on, the key that joins it to the layer.{both}")
-    pairs = [key.split("=", 1) if "=" in key else (key, key) for key in on]
-    return [(layer.column(a, "--on"), table.column(b, "--on")) for a, b in pairs]
-
-
-def _key_numbers(
-    layer: Table, table: Table, pairs: list[tuple[str, str]]
-) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each row of both, equal where the keys are; -1 where a key is empty."""
-    numbers = np.zeros(len(layer) + len(table), np.int64)
-    for layer_key, table_key in pairs:
-        sides = _comparable([(layer, layer_key), (table, table_key)])
-        encoded = pa.concat_arrays([side.combine_chunks() for side in sides]).dictionary_encode()
-        part = encoded.indices.fill_null(-1).to_numpy()
-        empty = (numbers < 0) | (part < 0)
-        numbers = np.unique(numbers * len(numbers) + part, return_inverse=True)[1]
-        numbers[empty] = -1
-    return numbers[: len(layer)], numbers[len(layer) :]
-
-
-def _comparable(sides: list[tuple[Table, str]]) -> list[pa.ChunkedArray]:
-    """Keys as text in which 0004, 4 and 4.0 are the same, unless one side tells them apart."""
-    exact = [table.texts(column) for table, column in sides]
-    plain = [pc.replace_substring_regex(t, r"^(-?)0*(\d+)([.,]0+)?$", r"\1\2") for t in exact]
-    for (table, column), before, after in zip(sides, exact, plain, strict=True):
-        if pc.count_distinct(before) != pc.count_distinct(after):
-            if not any(table.is_numeric(column) for table, column in sides):
-                return exact
-            raise InputError(
-                f"{table.name}, column {column} has keys that differ only in zeros, such as 01 "
-                "and 1, while the other side has numbers. Store both keys as text, spelled alike."
-            )
-    return plain
-
-
-def _keys(table: Table, columns: Sequence[str], rows: np.ndarray) -> str:
-    texts = [table.texts(column).take(rows).fill_null("(empty)") for column in columns]
-    return listing(pc.unique(pc.binary_join_element_wise(*texts, "/")).to_pylist(), 6)

@@ -192,5 +192,5 @@ def _zone_results(run: Run, source: CellSource, zones: Zones, outputs: Outputs |
     run.record["zone_totals"] = summary
     table = with_results(run, zones.layer, results)
     if outputs:
-        write_results(run, outputs, _ZONES, table, len(results))
+        write_results(run, outputs.folder / _ZONES, table, len(results))
     return table

@@ -1,14 +1,14 @@
 """Turning computed values into output columns, totals and the record's account of the flags."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from geobiomass.errors import listing
-from geobiomass.io.outputs import Outputs
 from geobiomass.io.table import Table
 from geobiomass.io.write_table import write_table
 from geobiomass.methods.flags import flags_in
@@ -24,9 +24,11 @@ def mass_columns(per_ha: Mapping[str, np.ndarray], hectares: np.ndarray) -> dict
 
 
 def flag_column(flags: np.ndarray) -> pa.Array:
-    distinct, index = np.unique(flags, return_inverse=True)
-    texts = [";".join(flag.label for flag in flags_in(bits)) for bits in distinct.tolist()]
-    return pa.array(texts, pa.string()).take(index)
+    encoded = pa.array(flags).dictionary_encode()
+    texts = [
+        ";".join(flag.label for flag in flags_in(bits)) for bits in encoded.dictionary.to_pylist()
+    ]
+    return pa.array(texts, pa.string()).take(encoded.indices)
 
 
 def with_results(run: Run, table: Table, results: Mapping[str, Any]) -> Table:
@@ -46,9 +48,25 @@ def with_results(run: Run, table: Table, results: Mapping[str, Any]) -> Table:
     for name, values in results.items():
         if isinstance(values, str):
             values = pa.repeat(values, len(table))
-        columns[name] = pa.array(values, from_pandas=True)
+        columns[name] = (
+            values if isinstance(values, pa.Array) else pa.array(values, from_pandas=True)
+        )
     return replace(table, data=pa.table(columns), untyped=False)
 
 
-def write_results(run: Run, outputs: Outputs, name: str, table: Table, results: int) -> None:
-    run.warn(*write_table(table, outputs.staged(name), len(table.columns) - results))
+def with_joined(
+    layer: Table, other: Table, row: np.ndarray, ending: str, without: Sequence[str] = ()
+) -> Table:
+    """The layer with the columns of the other's rows; -1 is no row. Taken names get `ending`."""
+    joined, data = other.typed().take(pa.array(row, mask=row < 0)), layer.typed()
+    for column in joined.column_names:
+        name = column
+        while name.lower() in map(str.lower, data.column_names):
+            name += ending
+        if column not in (*without, other.id_column):
+            data = data.append_column(name, joined[column])
+    return replace(layer, data=data, untyped=False)
+
+
+def write_results(run: Run, path: Path, table: Table, results: int) -> None:
+    run.warn(*write_table(table, run.staged(path), len(table.columns) - results))

@@ -47,6 +47,7 @@ class Run:
         }
         self._checksums: dict[Path, Future[str]] = {}
         self._outputs: Outputs | None = None
+        self._further: list[Outputs] = []
 
     def warn(self, *messages: str) -> None:
         self.record["warnings"] += [m for m in messages if m not in self.record["warnings"]]
@@ -76,7 +77,9 @@ class Run:
         from geobiomass.io.read_table import Reading, read_table
 
         decimal = {"point": ".", "comma": ","}.get(getattr(self.options, "decimal", None) or "")
-        table = read_table(given, Reading(self._crs(), self.options.encoding, decimal), geometry)
+        table = read_table(
+            given, Reading(self.given_crs(), self.options.encoding, decimal), geometry
+        )
         self.warn(*table.notes)
         return table
 
@@ -85,11 +88,11 @@ class Run:
 
         if not isinstance(given, str | os.PathLike):
             raise InputError(f"{role} is a {type(given).__name__}. Give the path of a raster.")
-        raster = open_raster(find_source(given), self._crs())
+        raster = open_raster(find_source(given), self.given_crs())
         self.note_input(role, raster.source, raster.files)
         return raster
 
-    def _crs(self) -> Any:
+    def given_crs(self) -> Any:
         from geobiomass.io.crs import parse_crs
 
         return None if self.options.crs is None else parse_crs(self.options.crs)
@@ -102,18 +105,40 @@ class Run:
         self._outputs.check(self._checksums)
         self.record["outputs"] = [str(path) for path in self._outputs.paths]
 
-    def plan_output_file(self, table: "Table | None" = None) -> None:
+    def plan_output_file(self, table: "Table | None" = None, **further: "Table | None") -> None:
+        """Plan --output and the further options named, each with its table once that is known."""
         from geobiomass.io.write_table import check_writable
 
-        if self.options.output is not None:
-            path = Path(self.options.output).expanduser()
-            self.plan_outputs(path.parent, [path.name], f"{path.name}.run.json")
-            check_writable(path, table)
+        given = (
+            (getattr(self.options, name), each)
+            for name, each in {"output": table, **further}.items()
+        )
+        files = [(Path(path).expanduser(), each) for path, each in given if path is not None]
+        if not files:
+            return
+        first, *others = (path for path, _ in files)
+        if len({path.resolve() for path, _ in files}) < len(files):
+            raise InputError(f"{first} is given for two outputs. Give each a file of its own.")
+        self.plan_outputs(first.parent, [first.name], f"{first.name}.run.json")
+        self._further = [Outputs(p.parent, [p.name], self.options.overwrite) for p in others]
+        for outputs in self._further:
+            outputs.check(self._checksums)
+        self.record["outputs"][1:1] = map(str, others)
+        for path, each in files:
+            check_writable(path, each)
+
+    def staged(self, path: Path) -> Path:
+        """Where to write a planned output."""
+        planned = (each for each in (self._outputs, *self._further) if each and path in each.paths)
+        return next(planned).staged(path.name)
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Outputs | None]:
         """Stage the outputs. Leaving completes the record, and puts everything in its place."""
-        with self._outputs or contextlib.nullcontext() as outputs:
+        with contextlib.ExitStack() as stack:
+            outputs = self._outputs
+            for each in filter(None, (outputs, *self._further)):
+                stack.enter_context(each)
             yield outputs
             self._complete_record()
             if outputs:
@@ -135,11 +160,11 @@ class Run:
         }
         self.record = _plain(self.record)
 
-    def result(self, make_data: Callable[[], Any] | None) -> Result:
+    def result(self, make_data: Callable[[], Any] | None, make_plots: Any = None) -> Result:
         self.report_progress(1.0)
         for message in self.record["warnings"]:
             warnings.warn(message, GeobiomassWarning, stacklevel=4)
-        return Result(self.record, make_data)
+        return Result(self.record, make_data, make_plots)
 
 
 def _in_background(function: Callable[[Path], str], path: Path) -> Future[str]:

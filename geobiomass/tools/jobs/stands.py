@@ -1,23 +1,26 @@
 """The work of `stands`."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import shapely
 
 from geobiomass.errors import InputError
 from geobiomass.io.table import Table
 from geobiomass.io.write_table import to_frame
 from geobiomass.spatial.area import polygon_hectares
-from geobiomass.tools.jobs.choose_method import MethodChooser
-from geobiomass.tools.jobs.flag_summary import record_flags
+from geobiomass.tools.jobs.flag_summary import record_row_flags
 from geobiomass.tools.jobs.inventory import compute_stands
 from geobiomass.tools.jobs.join import Rows, apply_where, join
 from geobiomass.tools.jobs.measure import area_rule, polygons_of
-from geobiomass.tools.jobs.results import flag_column, mass_columns, with_results, write_results
+from geobiomass.tools.jobs.results import (
+    flag_column,
+    mass_columns,
+    with_joined,
+    with_results,
+    write_results,
+)
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.result import Result
 
@@ -26,13 +29,13 @@ _AREA_RULES = ("auto", "planar", "ellipsoidal")
 
 def run_stands(options: SimpleNamespace) -> Result:
     run = Run("stands", options)
-    chooser = MethodChooser(run)
     run.plan_output_file()
     layer, rows = _read(run)
     run.plan_output_file(layer)
     run.report_progress(0.35)
 
-    method, prediction, rows = compute_stands(run, chooser, rows, layer.place)
+    computed = compute_stands(run, rows, layer.place)
+    method, prediction, rows = computed.method, computed.prediction, computed.rows
     hectares, geometry_flags = _hectares(run, layer)
     flags = prediction.flags | geometry_flags
     per_ha = method.complete(list(prediction.values))
@@ -40,11 +43,11 @@ def run_stands(options: SimpleNamespace) -> Result:
     run.report_progress(0.6)
 
     results: dict[str, Any] = {"area_ha": hectares, **mass_columns(per_ha, hectares)}
-    results |= {"model": method.model.id, "flags": flag_column(flags)}
+    results |= {"model": computed.model_by_stand, "flags": flag_column(flags)}
     stands = with_results(run, _with_joined_columns(layer, rows), results)
     with run.writing() as outputs:
         if outputs:
-            write_results(run, outputs, outputs.names[0], stands, len(results))
+            write_results(run, outputs.paths[0], stands, len(results))
     return run.result(lambda: to_frame(stands))
 
 
@@ -86,15 +89,7 @@ def _with_joined_columns(layer: Table, rows: Rows) -> Table:
         return layer
     row_of_stand = np.full(len(layer), -1)
     row_of_stand[rows.stand] = np.arange(len(rows.stand))
-    joined = rows.table.typed().take(pa.array(row_of_stand, mask=row_of_stand < 0))
-    data = layer.typed()
-    for column in joined.column_names:
-        name = column
-        while name.lower() in map(str.lower, data.column_names):
-            name += "_table"
-        if column not in (*rows.keys, rows.table.id_column):
-            data = data.append_column(name, joined[column])
-    return replace(layer, data=data, untyped=False)
+    return with_joined(layer, rows.table, row_of_stand, "_table", rows.keys)
 
 
 def _summarise(
@@ -112,9 +107,5 @@ def _summarise(
     }
     if 0 < (unmeasured := int(np.isnan(hectares).sum())) < len(hectares):
         run.warn(f"The totals leave out the stands that have no area: {unmeasured:,}.")
-    touched = {}
-    for bits in np.unique(flags).tolist():
-        these = flags == bits
-        carbon = masses["carbon"][these].sum() if computed[these].any() else None
-        touched[bits] = (int(these.sum()), area[these].sum(), carbon)
-    record_flags(run, touched, "stand")
+    carbon = np.where(computed, masses["carbon"], np.nan)
+    record_row_flags(run, flags, area, carbon, "stand")

@@ -69,5 +69,5 @@ def run_zonal(options: SimpleNamespace) -> Result:
         run.record["totals"] = summary | {"total": total}
         run.record["method"]["unit"] = raster.unit
         if outputs:
-            write_results(run, outputs, outputs.names[0], table, len(results))
+            write_results(run, outputs.paths[0], table, len(results))
     return run.result(lambda: to_frame(table))

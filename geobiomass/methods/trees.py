@@ -1,0 +1,137 @@
+"""Mass and volume of single trees, and of stands that are described by a typical tree."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geobiomass.catalogue.hierarchy import BELOW_GROUND
+from geobiomass.catalogue.model import Equations
+from geobiomass.catalogue.quantities import COMPONENTS, VARIABLES
+from geobiomass.methods.equations import Raised, Scope, flag_undefined
+from geobiomass.methods.flags import Flag
+
+BREAST_HEIGHT = 1.3
+KG_PER_TONNE = 1000
+
+# Diameter classes that each hold an equal share of a stand's basal area.
+_QUANTILES = (np.arange(40) + 0.5) / 40
+
+
+def basal_area_m2(dbh: Any) -> Any:
+    return np.pi / 40000 * dbh**2
+
+
+@dataclass(frozen=True)
+class Part:
+    """The equations that give one of a tree's results."""
+
+    model_id: str
+    equations: Equations
+    flags: int
+
+
+@dataclass(frozen=True)
+class TreeRecipe:
+    """How trees of one species are computed. Each result may come from another model."""
+
+    above: Part
+    below: Part | float  # or a root-to-shoot ratio
+    volume: Part | None
+    curve: Part | None  # of height by diameter
+    extra: Part | None  # a model that was asked for and has only components
+
+    @property
+    def model_id(self) -> str:
+        return self.above.model_id + (f"+{self.extra.model_id}" if self.extra else "")
+
+    @property
+    def order(self) -> str:
+        return repr([(p.model_id, p.equations.name, p.flags) for p in self.parts(self.components)])
+
+    @property
+    def components(self) -> list[str]:
+        return [name for name in COMPONENTS if self._part_for(name)]
+
+    def _part_for(self, output: str) -> Part | None:
+        below = self.below if isinstance(self.below, Part) else None
+        if output in ("agb", "bgb", "volume"):
+            return {"agb": self.above, "bgb": below, "volume": self.volume}[output]
+        parts = (self.extra, below if output in BELOW_GROUND else self.above)
+        return next((part for part in parts if part and output in part.equations.formulas), None)
+
+    def parts(self, others: Any = ()) -> list[Part]:
+        found = map(self._part_for, ("agb", "bgb", *others))
+        return list(dict.fromkeys(part for part in found if part))
+
+    def model_ids(self, others: Any = ()) -> list[str]:
+        return list(dict.fromkeys(part.model_id for part in self.parts(others)))
+
+    def needs(self, others: Any = ()) -> set[str]:
+        used = {"dbh"}
+        for output in ("agb", "bgb", *others):
+            if part := self._part_for(output):
+                used |= part.equations.used_by([output])
+        return used & VARIABLES.keys() - {"volume"}
+
+    def typical_height(self, dbh: np.ndarray) -> np.ndarray:
+        if self.curve is None:
+            return np.full(np.shape(dbh), np.nan)
+        return Scope(self.curve.equations, {"dbh": dbh}, []).value("typical_height")
+
+    def trees(self, others: Any, inputs: dict[str, Any]) -> tuple[list[Any], Raised]:
+        """agb, bgb and the `others` of each tree, in kg or m³; NaN for one that it lacks."""
+        raised: Raised = [(Flag.MISSING_INPUT, np.isnan(inputs["dbh"]))]
+        scopes = {part: Scope(part.equations, inputs, raised) for part in self.parts(others)}
+        raised += [(part.flags, True) for part in scopes]
+        values: dict[str, Any] = {}
+        with np.errstate(all="ignore"):
+            for output in ("agb", "bgb", *others):
+                if part := self._part_for(output):
+                    if output not in ("agb", "bgb"):
+                        scopes[part].default_flag = Flag.DEFAULT_COMPONENT
+                    values[output] = scopes[part].mass(output)
+                elif output == "bgb":
+                    values[output] = values["agb"] * self.below
+        flag_undefined(list(values.values()), raised)
+        return [values.get(output, np.nan) for output in ("agb", "bgb", *others)], raised
+
+    def stands(
+        self, components: tuple[str, ...], inputs: dict[str, Any]
+    ) -> tuple[list[Any], Raised]:
+        """t/ha of pure stands, from the median tree; with max_dbh, from a Weibull distribution."""
+        basal_area = inputs["basal_area"]
+        median = np.where(
+            np.broadcast_to(inputs["dbh"], basal_area.shape) > 0, inputs["dbh"], np.nan
+        )
+        measured = inputs.get("height", np.nan)
+        typical = self.typical_height(median)
+        estimated = ~np.greater(measured, BREAST_HEIGHT)
+        height = np.where(estimated, typical, measured)
+        raised: Raised = []
+        if "height" in self.needs(components):
+            raised.append((Flag.HEIGHT_ESTIMATED, estimated))
+
+        classes = [(median, height)]
+        if "max_dbh" in inputs:
+            # The published curve is stretched to pass through the median tree.
+            stretch = (height - BREAST_HEIGHT) / (typical - BREAST_HEIGHT)
+            classes = [
+                (dbh, BREAST_HEIGHT + stretch * (self.typical_height(dbh) - BREAST_HEIGHT))
+                for dbh in weibull_diameters(median, inputs["max_dbh"])
+            ]
+        totals: Any = 0
+        for dbh, tall in classes:
+            masses, flags = self.trees(components, inputs | {"dbh": dbh, "height": tall})
+            stems = basal_area / len(classes) / basal_area_m2(dbh)
+            totals = totals + np.array([mass * stems for mass in masses]) / KG_PER_TONNE
+            raised += flags
+        return list(totals), raised
+
+
+def weibull_diameters(median: np.ndarray, largest: Any) -> list[np.ndarray]:
+    """Equally likely diameters of the Weibull distribution with this median and 99th percentile."""
+    with np.errstate(all="ignore"):
+        spread = np.where(largest < median, np.nan, np.log(largest / median))
+    inverse_shape = spread / np.log(np.log(0.01) / np.log(0.5))
+    return [median * (np.log1p(-q) / np.log(0.5)) ** inverse_shape for q in _QUANTILES]

@@ -1,0 +1,46 @@
+"""Tree models side by side, against diameter."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+Curve = tuple[str, np.ndarray, np.ndarray]  # a label, values, and where they are in range
+
+
+def draw_curves(
+    dbh: np.ndarray, curves: Sequence[Curve], title: str, unit: str, path: Path
+) -> None:
+    """The first few are named and coloured, and the rest drawn grey behind them."""
+    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    axes = figure.subplots()
+    for number, (label, values, in_range) in enumerate(curves):
+        named = number < len(_COLOURS)
+        look: dict[str, Any] = (
+            {"color": _COLOURS[number], "lw": 2, "zorder": 9 - number / 9}
+            if named
+            else {"color": "0.75", "lw": 1}
+        )
+        if number == len(_COLOURS):
+            label = f"{len(curves) - number} others"
+        axes.plot(
+            dbh,
+            np.where(in_range, values, np.nan),
+            label=label if number <= len(_COLOURS) else None,
+            **look,
+        )
+        if named:
+            axes.plot(dbh, values, linestyle=":", **look)
+    top = 1.5 * np.nanmedian([np.nanmax(values) for _, values, _ in curves])
+    axes.set(title=title, xlim=(0, dbh[-1]), ylim=(0, top), ylabel=unit)
+    axes.set_xlabel(
+        "Diameter at breast height (cm), with typical heights; dotted outside a model's range"
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, loc="upper left")
+    figure.savefig(path, dpi=120)

@@ -1,0 +1,128 @@
+"""The plots' columns, from their trees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from geobiomass.catalogue.species import Taxon
+from geobiomass.errors import InputError, counted
+from geobiomass.io.table import Table
+from geobiomass.methods.flags import Flag
+from geobiomass.methods.plots import Tally, stand_types
+from geobiomass.methods.trees import KG_PER_TONNE, basal_area_m2
+from geobiomass.spatial.grid import same_crs
+from geobiomass.spatial.polygons import transformer
+from geobiomass.tools.jobs.measure import polygons_of
+from geobiomass.tools.jobs.results import flag_column, with_joined, with_results
+from geobiomass.tools.jobs.run import Run
+
+
+@dataclass(frozen=True)
+class Trees:
+    """A tree list, computed."""
+
+    dbh: np.ndarray
+    height: np.ndarray
+    species: np.ndarray  # indexes `taxa`
+    taxa: Sequence[Taxon | None]
+    living: np.ndarray
+    dead: np.ndarray
+    kilograms: dict[str, np.ndarray]
+    volume: np.ndarray
+    flags: np.ndarray
+    models: Sequence[str]  # of each taxon
+
+
+def plot_results(
+    run: Run, plots: Table, plot: np.ndarray, stems: np.ndarray, trees: Trees
+) -> tuple[Table, int]:
+    """The plots with their results, and how many columns those are."""
+    living = Tally.of(len(plots), plot, stems, trees.living)
+    basal_area = basal_area_m2(trees.dbh)
+    by_genus, by_leaf = stand_types(living, basal_area, trees.species, trees.taxa)
+    results: dict[str, Any] = {
+        "trees": np.bincount(living.plot, minlength=len(plots)),
+        "trees_ha": living.per_hectare(),
+        "basal_area_m2_ha": living.per_hectare(basal_area),
+        "volume_m3_ha": living.per_hectare(trees.volume),
+        "mean_dbh_cm": living.mean_by_basal_area(trees.dbh, basal_area),
+        "mean_height_m": living.mean_by_basal_area(
+            np.where(trees.dbh == 0, 0, trees.height), basal_area
+        ),
+        "stand_type": by_genus,
+        "leaf_type": by_leaf,
+    }
+    for name, mass in trees.kilograms.items():
+        results[f"{name}_t_ha"] = living.per_hectare(mass) / KG_PER_TONNE
+    if run.options.dead:
+        dead = Tally.of(len(plots), plot, stems, trees.dead)
+        results["dead_trees_ha"] = dead.per_hectare()
+        results["dead_volume_m3_ha"] = dead.per_hectare(trees.volume)
+        results["dead_agb_t_ha"] = dead.per_hectare(trees.kilograms["agb"]) / KG_PER_TONNE
+
+    flags = np.zeros(len(plots), np.uint32)
+    own_flags = trees.flags[living.index]
+    for flag in (flag for flag in Flag if flag & np.bitwise_or.reduce(own_flags, initial=0)):
+        flags[living.plot[(own_flags & flag) > 0]] |= int(flag)
+    flags[living.plot[np.isnan(living.stems)]] |= int(Flag.MISSING_INPUT)
+    if run.options.zones is not None:
+        plots = _with_zones(run, plots, flags)
+    results |= {"model": _models_of(living, trees), "flags": flag_column(flags)}
+    _summarise(run, results)
+    return with_results(run, plots, results), len(results)
+
+
+def _models_of(living: Tally, trees: Trees) -> np.ndarray:
+    labels = np.full(living.plots, "", object)
+    models = np.array(trees.models, object)
+    for model in sorted(filter(None, set(trees.models))):
+        used = np.zeros(living.plots, bool)
+        used[living.plot[(models == model)[trees.species[living.index]]]] = True
+        labels[used] = np.where(labels[used] == "", model, labels[used] + f"+{model}")
+    return labels
+
+
+def _summarise(run: Run, results: dict[str, Any]) -> None:
+    known = ~np.isnan(results["agb_t_ha"])
+    totals = run.record["totals"]
+    totals |= {"plots": len(known), "empty_plots": int((results["trees"] == 0).sum())}
+    for name in (name for name in results if name.endswith("_ha")):
+        totals[name] = results[name][known].mean() if known.any() else None
+    if not known.all():
+        run.warn(
+            f"The means leave out {counted(int((~known).sum()), 'plot')} where a tree could not "
+            "be computed. The flags say why."
+        )
+    if run.options.plots is None:
+        run.warn("Plots with no tree row are not counted. To count them as zero, give --plots.")
+
+
+def _with_zones(run: Run, plots: Table, flags: np.ndarray) -> Table:
+    if plots.geometry is None or plots.geometry.crs is None:
+        raise InputError("--zones needs the plots' positions. Give --x, --y and --crs.")
+    zones = run.read_table("zones", run.options.zones, geometry=True)
+    polygons, crs, _ = polygons_of(run, zones)
+    points = shapely.centroid(plots.geometry.shapes)
+    if not same_crs(plots.geometry.crs, crs):
+        points = shapely.transform(
+            points, transformer(plots.geometry.crs, crs).transform, interleaved=False
+        )
+    zone, plot = shapely.STRtree(points).query(polygons.shapes, predicate="intersects")
+    if not len(plot):
+        raise InputError(
+            f"No plot lies in {zones.name}. Check the CRS, and the order of --x and --y."
+        )
+    largest_first = np.argsort(-shapely.area(polygons.shapes)[zone], kind="stable")
+    zone_of = np.full(len(plots), -1)
+    zone_of[plot[largest_first]] = zone[largest_first]
+    counts = np.bincount(plot, minlength=len(plots))
+    flags[counts != 1] |= int(Flag.NO_SINGLE_ZONE)
+    if (counts != 1).any():
+        run.warn(
+            f"{zones.name}: {counted(int((counts == 0).sum()), 'plot')} in no polygon, and "
+            f"{(counts > 1).sum():,} in several, which got the smallest."
+        )
+    return with_joined(plots, replace(zones, geometry=None), zone_of, "_zone")

@@ -1,0 +1,68 @@
+"""What choosing among stand models and among tree models have in common."""
+
+from typing import Any
+
+from geobiomass.catalogue.choosing import Candidate, Setting
+from geobiomass.catalogue.countries import CLIMATE_OF, country_code
+from geobiomass.catalogue.model import STATUSES, Model
+from geobiomass.catalogue.registry import load_model
+from geobiomass.errors import InputError
+from geobiomass.io.sources import find_source
+from geobiomass.tools.declaration import as_number
+from geobiomass.tools.jobs.run import Run
+
+AUTOMATIC = "auto"
+UNNAMED = "the catalogue"
+_HIGHEST_ROOT_RATIO = 5
+
+
+def named_model(run: Run, source: Any, kinds: tuple[str, ...], option: str) -> Model | None:
+    """The model that an option names; None if it leaves the choice open."""
+    if source in (None, AUTOMATIC):
+        return None
+    model = load_model(source)
+    if model.kind not in kinds:
+        remedy = {
+            ("roots", "--model"): "Give it to --roots instead.",
+            ("stand", "--roots"): "Give it to --model instead.",
+        }.get((model.kind, option), f"`geobiomass models --kind {kinds[0]}` lists those.")
+        wanted = " or ".join(kinds)
+        raise InputError(f"{model.id} is a {model.kind} model, not a {wanted} model. {remedy}")
+    if model.path:
+        run.note_input(option.lstrip("-").replace("-", "_"), find_source(model.path))
+    return model
+
+
+def root_ratio(given: Any) -> float | None:
+    ratio = as_number(given)
+    if ratio is not None and not 0 <= ratio <= _HIGHEST_ROOT_RATIO:
+        raise InputError(f"The root-to-shoot ratio is {given}. Give a ratio, such as 0.23.")
+    return ratio
+
+
+def setting_of(run: Run, model: Model | None, measured: set[str]) -> Setting:
+    """Where the forest is: as the user says, or else where the named model is from."""
+    country = run.options.country and country_code(run.options.country)
+    climate = run.options.climate or CLIMATE_OF.get(country) or (model and model.climate)
+    own = model.countries[0] if model and model.countries else None
+    return Setting(country or own, climate or None, frozenset(measured))
+
+
+def explained(candidates: list[Candidate]) -> dict[str, str | None]:
+    first, second = candidates[0], next(iter(candidates[1:]), None)
+    return {
+        "model": first.model.id,
+        "equations": first.match.equations.name,
+        "why": first.why,
+        "second": f"{second.model.id} ({second.why})" if second else None,
+    }
+
+
+def record_models(run: Run, models: list[Model]) -> None:
+    for model in dict.fromkeys(models):
+        keys = ("id", "title", "kind", "citation", "status", "notes")
+        run.record["models"].append({key: getattr(model, key) for key in keys})
+        if model.status in ("one_source", "unconfirmed", "suspect"):
+            run.warn(f"{model.id} has the status {model.status}: {STATUSES[model.status]}.")
+        if model.caution:
+            run.warn(f"{model.id}: {model.caution}.")

@@ -130,7 +130,7 @@ def main() -> None:
         subprocess.run(
             list(map(str, script("make_landscape.py", landscape, options.side))), check=True
         )
-    print(f"{options.side**2:,} cells, {os.cpu_count()} processors, median of {rounds}")
+    print(f"{os.cpu_count()} processors, median of {rounds}")
     if "regions" in options.only:
         bench_map(landscape, "regions", work, rounds)
     if "stand-zones" in options.only:

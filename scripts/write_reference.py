@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import geobiomass
+from geobiomass.catalogue.quantities import COMPONENTS
 from geobiomass.methods.flags import MEANINGS
 from geobiomass.tools.declaration import REQUIRED, Parameter, Tool, declared_tools
 
@@ -42,12 +43,17 @@ def tool_section(tool: Tool) -> str:
 
 def reference() -> str:
     flags = [(f"`{flag.label}`", flag.value, meaning) for flag, meaning in MEANINGS.items()]
-    models = [(f"`{m.id}`", m.title, ", ".join(m.inputs), m.status) for m in geobiomass.models()]
+    models = [
+        (f"`{m.id}`", m.kind, m.title, ", ".join(m.inputs), m.status) for m in geobiomass.models()
+    ]
     sections = [
         INTRODUCTION,
         *map(tool_section, declared_tools()),
         "## Flags\n\n" + table(("flag", "bit", "meaning"), flags),
-        "## Built-in models\n\n" + table(("id", "what", "needs", "status"), models),
+        "## Components\n\n"
+        + table(("name", "what"), [(f"`{n}`", t) for n, t in COMPONENTS.items()]),
+        "## Built-in models\n\nBesides `zianis2005-b1` to `-b607` and `-v1` to `-v230`:\n\n"
+        + table(("id", "kind", "what", "needs", "status"), models),
     ]
     return "\n\n".join(sections) + "\n"
 

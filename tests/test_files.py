@@ -129,6 +129,12 @@ def test_every_format_is_written_and_read_again(tmp_path, mixed, extension):
     assert stands(path).data.agb_t_ha.tolist() == approx([52, 31])
 
 
+def test_a_long_csv_keeps_its_order_and_one_header(tmp_path, monkeypatch):
+    monkeypatch.setattr("geobiomass.io.write_table._CSV_ROWS", 3)
+    stands(pd.DataFrame({"species": "pine", "volume": range(200)}), output=tmp_path / "o.csv")
+    assert pd.read_csv(tmp_path / "o.csv").volume.tolist() == list(range(200))
+
+
 def test_shapefile_names_stay_distinct(tmp_path, mixed):
     options = {"model": "lehtonen2004-age", "age": 50, "components": "all"}
     result = geobiomass.stands(mixed, **options, output=tmp_path / "o.shp")

@@ -146,8 +146,7 @@ class TestChoice:
             ("FI", "aspen", 17, "forrester2017", "genus_equation"),
             # Spain has an equation of its own for beech, from seven trees.
             ("ES", "Fagus sylvatica", 17, "forrester2017", None),
-            # Forrester's total for it is suspect.
-            ("DE", "Quercus robur", 17, "muukkonen2005", "genus_equation"),
+            ("DE", "Quercus rubra", 17, "muukkonen2005", "genus_equation"),
             ("DE", "Tilia cordata", 17, "forrester2017", "group_equation"),
             ("US", "Pinus taeda", 17, "jenkins2003", "genus_equation"),
         ],
@@ -172,6 +171,12 @@ class TestChoice:
     def test_stands(self, country, species, options, model):
         volume = [50] * len(species) if isinstance(species, list) else 100
         assert one_stand(None, species, volume, country=country, **options).model == model
+
+    def test_a_suspect_total_gives_way_to_the_sum_of_its_parts(self):
+        found = tree(None, "Quercus robur", 50, country="DE")
+        parts = 1.036701 * exp(-2.3149) * 50**2.5133 + 0.966327 * exp(-4.4663) * 50**2.1375
+        assert found.agb_kg == approx(parts)
+        assert "weak_coefficient" not in found["flags"]
 
     def test_a_stand_does_not_depend_on_the_others(self):
         frame = hectare_stands(species=["Quercus suber", "Quercus ilex"], volume=[100, 100])

@@ -2,6 +2,7 @@
 
 import datetime
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ _DRIVERS = {
 _EXTENSIONS = (*_DRIVERS, ".parquet", ".geoparquet", ".csv", ".xlsx")
 _GEOMETRY_TYPES = ["Point", "LineString", "LineString", "Polygon"]
 _GEOMETRY_TYPES += ["MultiPoint", "MultiLineString", "MultiPolygon", "GeometryCollection"]
+_CSV_ROWS = 20_000
 _SHEET_ROWS = 1_048_575
 _SHAPEFILE_NAME_BYTES = 10
 
@@ -85,7 +87,7 @@ def write_table(table: Table, path: Path, first_result: int) -> list[str]:
     """Write the table, whose results start at column `first_result`. Returns notes for the user."""
     suffix = path.suffix.lower()
     if suffix == ".csv":
-        pyarrow.csv.write_csv(_flat(table.data), path)
+        _write_csv(_flat(table.data), path)
     elif suffix == ".xlsx":
         _write_workbook(_flat(table.data), path)
     elif suffix in _DRIVERS:
@@ -104,6 +106,21 @@ def _flat(data: pa.Table) -> pa.Table:
             texts = [None if cell is None else str(cell) for cell in column.to_pylist()]
             data = data.set_column(i, data.column_names[i], pa.array(texts, pa.string()))
     return data
+
+
+def _write_csv(data: pa.Table, path: Path) -> None:
+    """Turning numbers into text is most of the work, and Arrow's writer does it on one thread."""
+
+    def text_from(start: int) -> Any:
+        text = pa.BufferOutputStream()
+        options = pyarrow.csv.WriteOptions(include_header=start == 0)
+        pyarrow.csv.write_csv(data.slice(start, _CSV_ROWS), text, options)
+        return text.getvalue()
+
+    starts, threads = range(0, data.num_rows, _CSV_ROWS), min(pa.cpu_count(), 8)
+    with path.open("wb") as file, ThreadPoolExecutor(threads) as pool:
+        for first in range(0, len(starts), 4 * threads):  # a few at a time, to bound the memory
+            file.writelines(pool.map(text_from, starts[first : first + 4 * threads]))
 
 
 def _write_workbook(data: pa.Table, path: Path) -> None:

@@ -17,14 +17,14 @@ def list_models(models: Sequence[Any]) -> str:
     if not models:
         return "No model fits. Widen the search."
     width, lines = max(len(model.id) for model in models) + 2, []
-    for kind, heading in _HEADINGS.items():
+    for kind in dict.fromkeys(model.kind for model in models):
         entries = [
             f"  {m.id:<{width}}{m.title}"
             + f" [{m.status}]" * (m.status in ("suspect", "corrected"))
             for m in models
             if m.kind == kind
         ]
-        lines += [heading, *entries, ""] if entries else []
+        lines += [_HEADINGS[kind], *entries, ""]
     return "\n".join([*lines, "`geobiomass models ID` shows one in full; --species searches."])
 
 

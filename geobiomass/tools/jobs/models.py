@@ -32,6 +32,7 @@ def find_models(options: SimpleNamespace) -> list[Model]:
         searching = taxon or country or options.component or options.measured or options.kind
         ids = (name for name in model_ids() if searching or not name.startswith(zianis.PREFIX))
         found = [m for m in map(load_model, ids) if _fits(m, options, taxon, setting)]
+        found.sort(key=lambda model: ("stand", "tree", "roots").index(model.kind))
         if taxon:  # in the order of automatic choice, then the rest
             output = options.component or "agb"
             best = [

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
+    QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
     QgsPalLayerSettings,
     QgsRasterLayer,
@@ -141,6 +142,8 @@ def _symbol(layer: Any, colour: QColor) -> Any:
         symbol = QgsFillSymbol.createSimple(
             {"outline_color": "255,255,255,150", "outline_width": "0.1"}
         )
+    elif isinstance(symbol, QgsMarkerSymbol) and "carbon_kg" not in layer.fields().names():
+        symbol.setSize(4.5)  # a plot, which its trees at the same point must not hide
     symbol.setColor(colour)
     return symbol
 

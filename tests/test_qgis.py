@@ -44,6 +44,7 @@ class Qgis:
         self.environment = os.environ | {
             "PATH": "/usr/bin:/bin",  # or QGIS would take the tests' Python for its own
             "QT_QPA_PLATFORM": "offscreen",
+            "GDAL_PAM_ENABLED": "NO",  # or QGIS leaves statistics beside the sample layers
             "QGIS_CUSTOM_CONFIG_PATH": str(folder),
             "GEOBIOMASS_PYTHON": sys.executable,
             "PLUGINS": str(self.profile / "python" / "plugins"),

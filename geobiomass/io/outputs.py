@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import shutil
 import tempfile
 from collections.abc import Iterable
@@ -46,7 +47,9 @@ class Outputs:
         self._made = [p for p in (self.folder, *self.folder.parents) if not os.path.lexists(p)]
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            self._stage = Path(tempfile.mkdtemp(prefix=_stage_prefix(), dir=self.folder))
+            # Not a temporary folder: on Windows its files would stay private to this user.
+            self._stage = self.folder / f"{_stage_prefix()}{secrets.token_hex(4)}"
+            self._stage.mkdir()
         except OSError as error:
             self._remove_made_folders()
             cause = "it is a file" if self.folder.is_file() else error.strerror

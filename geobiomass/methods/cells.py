@@ -139,14 +139,17 @@ class CellPredictor:
         self, volume: int, rasters: list[Cells], variables: dict[str, Any]
     ) -> _Table | None:
         needed = [volume + 1, *(int(cells.highest) + 2 for cells in rasters)]
+        # Decided by the block alone, so that its rounding does not depend on those before it.
+        most = _MAX_TABLE_ENTRIES // len(self._tabulated_recipes())
+        if math.prod(needed) > most:
+            return None
         table = self._table
         held = [table.volumes, *table.sizes] if table else [0] * len(needed)
         if table and all(n <= h for n, h in zip(needed, held, strict=True)):
             return table
         # Some room to spare, so that the next block seldom needs a new table.
-        sizes = [h if n <= h else math.ceil(n * 1.15) for n, h in zip(needed, held, strict=True)]
-        if math.prod(sizes) * len(self._tabulated_recipes()) > _MAX_TABLE_ENTRIES:
-            return None
+        roomy = [h if n <= h else math.ceil(n * 1.15) for n, h in zip(needed, held, strict=True)]
+        sizes = roomy if math.prod(roomy) <= 2 * most else needed
         self._table = table = self._tabulate(sizes, variables)
         return table
 

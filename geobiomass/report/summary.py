@@ -44,7 +44,9 @@ def _totals(record: dict[str, Any]) -> list[str]:
     rows = [(*describe(key[:-2]), mass) for key, mass in totals.items() if key.endswith("_t")]
     for label, unit, mass in rows:
         mean = f"{amount(mass / area):>10} {unit}/ha" if mass is not None and area else ""
-        lines.append(f"  {label:<28}{amount(mass):>16} {unit:<6}{mean}".rstrip())
+        lines.append(
+            f"  {label:<28}{amount(mass):>16} {unit * (mass is not None):<6}{mean}".rstrip()
+        )
     if "total" in totals:
         unit = record["method"]["unit"].removesuffix("/ha")
         lines.append(f"  Sum of the zones: {amount(totals['total'])} {unit}".rstrip())

@@ -29,7 +29,7 @@ from qgis.core import (
 
 from .declarations import MODELS
 from .form import Form
-from .layer_files import VectorInput, raster_path
+from .layer_files import VectorInput, crs_text, raster_path
 
 _SPECIES_GROUPS = ("pine", "spruce", "broadleaf")
 
@@ -106,9 +106,7 @@ class Crs(Field):
 
     def values(self, form: Form) -> list[Any]:
         crs = form.get("Crs", self.name)
-        if crs is None or not crs.isValid():
-            return []
-        return [crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt()]
+        return [crs_text(crs)] if crs is not None and crs.isValid() else []
 
 
 class Model(Field):

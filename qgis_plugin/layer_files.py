@@ -94,6 +94,10 @@ def _whole_file(layer: QgsVectorLayer) -> str | None:
     return str(path.absolute()) + (f"::{parts['layerName']}" if parts.get("layerName") else "")
 
 
+def crs_text(crs: Any) -> str:
+    return str(crs.authid() if crs.authid().startswith("EPSG:") else crs.toWkt())
+
+
 def raster_path(layer: Any, band: int) -> str:
     """The raster's file; or a VRT of it, with the CRS and nodata that the project gives it."""
     if layer.providerType() != "gdal":
@@ -112,9 +116,7 @@ def raster_path(layer: Any, band: int) -> str:
         return str(Path(source).absolute()) + suffix
     from osgeo import gdal
 
-    options = {"outputSRS": layer.crs().toWkt()} if layer.crs().isValid() else {}
-    if layer.crs().authid().startswith("EPSG:"):
-        options = {"outputSRS": layer.crs().authid()}
+    options = {"outputSRS": crs_text(layer.crs())} if layer.crs().isValid() else {}
     path = QgsProcessingUtils.generateTempFilename(f"{Path(source).stem}.vrt".replace(":", "_"))
     if ranges:  # the file's own nodata cells take the added value too
         dataset = gdal.BuildVRT(path, [source], VRTNodata=ranges[0].min(), **options)

@@ -35,7 +35,6 @@ class ToolAlgorithm(Algorithm):
         self._tool = tool
         self._fields = [field_for(option) for option in tool["options"]]
         self._values: list[tuple[dict[str, Any], Any]] = []
-        self._destination, self._output = "", Path()
 
     def createInstance(self) -> ToolAlgorithm:
         return ToolAlgorithm(self._tool)
@@ -120,9 +119,9 @@ class ToolAlgorithm(Algorithm):
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> Any:
         kind, names = self._tool["output"]["kind"], {}
         # Not in prepareAlgorithm: in a background task, only this context's layers get loaded.
-        self._destination = self._resolve(kind, parameters, "OUTPUT", context)
-        self._output = Path(self._destination).absolute()
-        folder = self._output if kind == "output_folder" else self._output.parent
+        destination = self._resolve(kind, parameters, "OUTPUT", context)
+        output = Path(destination).absolute()
+        folder = output if kind == "output_folder" else output.parent
         further = {
             option["qgis_name"]: (
                 option["flag"],
@@ -145,25 +144,25 @@ class ToolAlgorithm(Algorithm):
                 else:
                     words.append(option["flag"] if value is True else f"{option['flag']}={value}")
             if kind != "text":
-                words += [f"--output={self._output}", "--json"]
+                words += [f"--output={output}", "--json"]
             printed = engine.run([*words, "--", *positional], folder, feedback)
         except engine.Refused as error:
             raise QgsProcessingException(self._in_form_terms(str(error), names)) from None
         except Cancelled:
-            loading.load_nothing(context, [self._destination, *paths.values()])
+            loading.load_nothing(context, [destination, *paths.values()])
             return {}
         if kind == "text":
             folder.mkdir(parents=True, exist_ok=True)
             page = f'<!DOCTYPE html><meta charset="utf-8"><pre>{html.escape(printed)}</pre>'
-            self._output.write_text(page, encoding="utf-8")
+            output.write_text(page, encoding="utf-8")
             feedback.pushConsoleInfo(printed)
-            return {"OUTPUT": self._destination, **paths}
+            return {"OUTPUT": destination, **paths}
         record = json.loads(printed)
         for warning in record["warnings"]:
             feedback.pushWarning(self._in_form_terms(warning, names))
         for path in paths.values():
             loading.style_when_loaded(context, path)
-        return {**self._results(record, parameters, context, feedback), **paths}
+        return {**self._results(record, destination, parameters, context, feedback), **paths}
 
     def _resolve(self, kind: str, parameters: dict[str, Any], name: str, context: Any) -> str:
         resolve = (
@@ -171,17 +170,18 @@ class ToolAlgorithm(Algorithm):
         )
         return str(resolve(parameters, name, context))
 
-    def _results(self, record: dict[str, Any], parameters: Any, context: Any, feedback: Any) -> Any:
+    def _results(
+        self, record: dict[str, Any], destination: str, parameters: Any, context: Any, feedback: Any
+    ) -> Any:
         written = [Path(path) for path in record["outputs"]]
         results = {name.upper(): record["totals"].get(name) for name in self._tool["totals"]}
         results["RECORD"] = str([path for path in written if path.name.endswith("run.json")][-1])
-        results["OUTPUT"] = self._destination
-        files = {name: self._output / file for name, file in self._tool["files"].items()}
+        results["OUTPUT"] = destination
+        folder = Path(destination).absolute()
+        files = {name: folder / file for name, file in self._tool["files"].items()}
         results.update({name: str(path) for name, path in files.items() if path in written})
         if self._tool["output"]["kind"] == "output_file":
-            loading.style_when_loaded(
-                context, self._destination, unit=record["method"].get("unit", "")
-            )
+            loading.style_when_loaded(context, destination, unit=record["method"].get("unit", ""))
         elif self.parameterAsBoolean(parameters, "LOAD", context):
             asked = bool(record["options"].get("layers"))
             loading.open_results(context, written, asked, feedback)

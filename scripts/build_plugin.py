@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import geobiomass
-from geobiomass.catalogue import zianis
 from geobiomass.catalogue.model import Model
 from geobiomass.catalogue.quantities import COMPONENTS, TOTALS, VARIABLES, describe
 from geobiomass.catalogue.registry import built_in_models
@@ -105,9 +104,7 @@ def declarations(package: dict[str, bytes]) -> dict[str, Any]:
         "fingerprint": hashlib.sha256(b"".join(package.values())).hexdigest(),
         "tools": [tool_entry(tool) for tool in declared_tools()],
         "models": [
-            {k: getattr(m, k) for k in keys} | {"needs": needs(m)}
-            for m in built_in_models()
-            if not m.id.startswith(zianis.PREFIX)
+            {k: getattr(m, k) for k in keys} | {"needs": needs(m)} for m in built_in_models()
         ],
         "column_labels": labels,
         "flags": {flag.label: flag.value for flag in Flag},

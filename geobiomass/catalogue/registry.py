@@ -38,8 +38,8 @@ def automatic_models(kind: str) -> list[Model]:
     return sorted(models, key=lambda model: model.automatic or 0)
 
 
-def built_in_models() -> list[Model]:
-    return [_built_in(model_id) for model_id in model_ids()]
+def built_in_models(with_zianis: bool = False) -> list[Model]:
+    return [_built_in(model_id) for model_id in (model_ids() if with_zianis else _file_ids())]
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:

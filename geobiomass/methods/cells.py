@@ -12,9 +12,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from geobiomass.methods.flags import RASTER_NODATA, Flag
+from geobiomass.methods.flags import RASTER_NODATA, Flag, blank_reasons
 from geobiomass.methods.method import SKIPPED_SPECIES, StandMethod
-from geobiomass.methods.stands import EACH_STAND, Strata, blank_reasons, predict
+from geobiomass.methods.stands import EACH_STAND, Strata, predict
 
 _MAX_TABLE_ENTRIES = 1_500_000
 _CELLS_AT_ONCE = 1 << 16  # the temporaries of this many stay in the processor's cache
@@ -129,7 +129,7 @@ class CellPredictor:
             key,
             table.factors,
             table.flags,
-            blank_reasons(self.method),
+            blank_reasons(self.method.blank_out_of_range),
             tuple(values),
             flags,
         )

@@ -76,7 +76,12 @@ RASTER_NODATA = 0xFFFF
 EXTRAPOLATED = {"volume": Flag.VOLUME_EXTRAPOLATED, "site_index": Flag.SITE_INDEX_EXTRAPOLATED}
 EXTRAPOLATED |= dict.fromkeys(("dbh", "height", "basal_area"), Flag.SIZE_EXTRAPOLATED)
 OUT_OF_RANGE = Flag.AGE_CLAMPED | Flag.MIXTURE_EXTRAPOLATED | sum(set(EXTRAPOLATED.values()))
-REASONS_FOR_BLANK = Flag.MISSING_INPUT | Flag.UNKNOWN_SPECIES | Flag.UNDEFINED | Flag.NO_MATCH
+_ALWAYS_BLANK = Flag.MISSING_INPUT | Flag.UNKNOWN_SPECIES | Flag.UNDEFINED | Flag.NO_MATCH
+
+
+def blank_reasons(blank_out_of_range: bool) -> int:
+    """The flags that leave a stand or tree blank. A blank one carries no others."""
+    return _ALWAYS_BLANK | (OUT_OF_RANGE if blank_out_of_range else 0)
 
 
 def flags_in(bits: int) -> list[Flag]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from geobiomass.catalogue.quantities import M2_PER_HA
 from geobiomass.catalogue.species import Taxon
 from geobiomass.methods.trees import basal_area_m2
 
-M2_PER_HA = 10_000
 # Shares are rounded, so that exactly 70 % is not lost to the order of the rows.
 _DECIMALS = 9
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geobiomass.methods.equations import Recipe
-from geobiomass.methods.flags import OUT_OF_RANGE, REASONS_FOR_BLANK, Flag
+from geobiomass.methods.flags import Flag, blank_reasons
 from geobiomass.methods.method import MISSING_SPECIES, SKIPPED_SPECIES, AnyRecipe, StandMethod
 
 # Sums and means are rounded so that the order of the rows cannot tip a stand over a class limit.
@@ -69,16 +69,11 @@ def predict(method: StandMethod, count: int, batches: Sequence[Strata]) -> Predi
             groups.append(strata)
     (_by_share if by_share else _by_dominant_species)(method, groups, volume, result)
 
-    reasons = blank_reasons(method)
+    reasons = blank_reasons(method.blank_out_of_range)
     blank = np.flatnonzero(result.flags & reasons)
     result.values[:, blank] = np.nan
     result.flags[blank] &= reasons
     return result
-
-
-def blank_reasons(method: StandMethod) -> int:
-    """The flags that leave a stand blank. A blank stand carries no others."""
-    return REASONS_FOR_BLANK | (OUT_OF_RANGE if method.blank_out_of_range else 0)
 
 
 def _by_recipe(

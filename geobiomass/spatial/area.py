@@ -4,10 +4,10 @@ import numpy as np
 import pyproj
 import shapely
 
+from geobiomass.catalogue.quantities import M2_PER_HA
 from geobiomass.errors import InputError
 from geobiomass.spatial.grid import Grid, Window
 
-M2_PER_HA = 10_000
 METRES_PER_DEGREE = 111_000
 TOLERATED_DISTORTION = 0.02
 

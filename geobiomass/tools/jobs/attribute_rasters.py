@@ -30,7 +30,7 @@ _MOST_SPECIES_CODES = 2000
 class AttributeRasters:
     def __init__(self, run: Run) -> None:
         self._run, options = run, run.options
-        chooser = MethodChooser(run, lambda name: getattr(options, name) not in (None, []))
+        chooser = MethodChooser(run, run.given)
         self._stock = stock = chooser.source.stock
         named = stocks_by_species(run, stock, lambda text: os.path.lexists(text.partition("::")[0]))
         if named[0][1] is None:

@@ -131,8 +131,7 @@ class MethodChooser(Chooser):
         if self.source.stock == "basal_area":
             needed |= set(filter(self._has, ("height", "max_dbh")))
         for name in VARIABLES if recipes else ():
-            given = getattr(self._run.options, name) not in (None, [])
-            if given and name not in (*needed, self.source.stock):
+            if self._run.given(name) and name not in (*needed, self.source.stock):
                 self._run.warn(
                     f"{option_name(name)} is ignored: {self.label(recipes)} does not use it."
                 )

@@ -32,9 +32,8 @@ class Columns:
         return next(((source, column) for source, column in found if column), None)
 
     def has(self, variable: str) -> bool:
-        given = getattr(self._run.options, variable, None) not in (None, [])
         names = VARIABLES[variable].column_names
-        return given or any(source.find_any(names) for source in self._sources)
+        return self._run.given(variable) or any(s.find_any(names) for s in self._sources)
 
     def numbers(self, variable: str, given: Any, role: str | None = None) -> np.ndarray:
         """A model's input, from a column or a constant, checked against what is possible."""

@@ -20,6 +20,7 @@ from geobiomass.tools.jobs.choose_method import MethodChooser
 from geobiomass.tools.jobs.columns import Columns
 from geobiomass.tools.jobs.join import Rows
 from geobiomass.tools.jobs.repeats import rows_to_keep
+from geobiomass.tools.jobs.results import model_column
 from geobiomass.tools.jobs.run import Run
 
 
@@ -72,18 +73,13 @@ def _labels(
     chooser: MethodChooser, method: StandMethod, batches: list[Strata], count: int
 ) -> tuple[str, Any]:
     """The models of the whole run, and of each stand."""
-    models = list({recipe.model_id: recipe for recipe in method.recipes}.values())
-    whole = chooser.label(models)
-    if len(models) < 2:
+    whole, models = chooser.label(method.recipes), [recipe.model_id for recipe in method.recipes]
+    if len(set(models)) < 2:
         return whole, whole
-    ids = [recipe.model_id for recipe in models]
-    bit_of = np.array([*(1 << ids.index(recipe.model_id) for recipe in method.recipes), 0, 0])
-    used = np.zeros(count, np.int64)
-    for strata in batches:
-        np.bitwise_or.at(used, strata.stand, bit_of[strata.recipe] * (strata.volume > 0))
-    distinct, index = np.unique(used, return_inverse=True)
-    chosen = ([m for i, m in enumerate(models) if bits >> i & 1] for bits in distinct)
-    return whole, np.array([chooser.label(each) for each in chosen], object)[index]
+    used = [s.take(np.flatnonzero((s.volume > 0) & (s.recipe >= 0))) for s in batches]
+    stand = np.concatenate([strata.stand for strata in used])
+    recipe = np.concatenate([strata.recipe for strata in used])
+    return whole, model_column(count, stand, recipe, models, chooser.label([]))
 
 
 def _alike(names: list[str], index: np.ndarray) -> np.ndarray:

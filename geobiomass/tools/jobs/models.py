@@ -5,12 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from geobiomass.catalogue import zianis
 from geobiomass.catalogue.choosing import Setting, ranked
 from geobiomass.catalogue.countries import CLIMATE_OF, country_code
 from geobiomass.catalogue.model import Match, Model
 from geobiomass.catalogue.quantities import TREE_OUTPUTS, VARIABLES
-from geobiomass.catalogue.registry import load_model, model_ids
+from geobiomass.catalogue.registry import built_in_models, load_model
 from geobiomass.catalogue.species import Taxon, find_taxon, taxon_names
 from geobiomass.errors import InputError, listing, suggestion
 from geobiomass.io.outputs import Outputs
@@ -30,8 +29,7 @@ def find_models(options: SimpleNamespace) -> list[Model]:
         found = [load_model(options.model)]
     else:
         searching = taxon or country or options.component or options.measured or options.kind
-        ids = (name for name in model_ids() if searching or not name.startswith(zianis.PREFIX))
-        found = [m for m in map(load_model, ids) if _fits(m, options, taxon, setting)]
+        found = [m for m in built_in_models(bool(searching)) if _fits(m, options, taxon, setting)]
         found.sort(key=lambda model: ("stand", "tree", "roots").index(model.kind))
         if taxon:  # in the order of automatic choice, then the rest
             output = options.component or "agb"

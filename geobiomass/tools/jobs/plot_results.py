@@ -16,7 +16,7 @@ from geobiomass.methods.trees import KG_PER_TONNE, basal_area_m2
 from geobiomass.spatial.grid import same_crs
 from geobiomass.spatial.polygons import transformer
 from geobiomass.tools.jobs.measure import polygons_of
-from geobiomass.tools.jobs.results import flag_column, with_joined, with_results
+from geobiomass.tools.jobs.results import flag_column, model_column, with_joined, with_results
 from geobiomass.tools.jobs.run import Run
 
 
@@ -64,25 +64,16 @@ def plot_results(
         results["dead_agb_t_ha"] = dead.per_hectare(trees.kilograms["agb"]) / KG_PER_TONNE
 
     flags = np.zeros(len(plots), np.uint32)
-    own_flags = trees.flags[living.index]
-    for flag in (flag for flag in Flag if flag & np.bitwise_or.reduce(own_flags, initial=0)):
-        flags[living.plot[(own_flags & flag) > 0]] |= int(flag)
+    np.bitwise_or.at(flags, living.plot, trees.flags[living.index])
     flags[living.plot[np.isnan(living.stems)]] |= int(Flag.MISSING_INPUT)
     if run.options.zones is not None:
         plots = _with_zones(run, plots, flags)
-    results |= {"model": _models_of(living, trees), "flags": flag_column(flags)}
+    results["model"] = model_column(
+        len(plots), living.plot, trees.species[living.index], trees.models
+    )
+    results["flags"] = flag_column(flags)
     _summarise(run, results)
     return with_results(run, plots, results), len(results)
-
-
-def _models_of(living: Tally, trees: Trees) -> np.ndarray:
-    labels = np.full(living.plots, "", object)
-    models = np.array(trees.models, object)
-    for model in sorted(filter(None, set(trees.models))):
-        used = np.zeros(living.plots, bool)
-        used[living.plot[(models == model)[trees.species[living.index]]]] = True
-        labels[used] = np.where(labels[used] == "", model, labels[used] + f"+{model}")
-    return labels
 
 
 def _summarise(run: Run, results: dict[str, Any]) -> None:

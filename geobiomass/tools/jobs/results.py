@@ -1,4 +1,4 @@
-"""Turning computed values into output columns, totals and the record's account of the flags."""
+"""Turning computed values into output columns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,6 +29,19 @@ def flag_column(flags: np.ndarray) -> pa.Array:
         ";".join(flag.label for flag in flags_in(bits)) for bits in encoded.dictionary.to_pylist()
     ]
     return pa.array(texts, pa.string()).take(encoded.indices)
+
+
+def model_column(
+    count: int, row: np.ndarray, kind: np.ndarray, models: Sequence[str], otherwise: str = ""
+) -> np.ndarray:
+    """Each row's models, joined by +. A row's parts are of a `kind`, which indexes `models`."""
+    labels = np.full(count, "", object)
+    for model in sorted(filter(None, set(models))):
+        used = np.zeros(count, bool)
+        used[row[np.equal(models, model)[kind]]] = True
+        labels[used] = np.where(labels[used] == "", model, labels[used] + f"+{model}")
+    labels[labels == ""] = otherwise
+    return labels
 
 
 def with_results(run: Run, table: Table, results: Mapping[str, Any]) -> Table:

@@ -52,6 +52,9 @@ class Run:
     def warn(self, *messages: str) -> None:
         self.record["warnings"] += [m for m in messages if m not in self.record["warnings"]]
 
+    def given(self, option: str) -> bool:
+        return getattr(self.options, option, None) not in (None, [])
+
     def report_progress(self, done: float) -> None:
         if self.options.progress:
             self.options.progress(done)

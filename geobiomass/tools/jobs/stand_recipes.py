@@ -26,6 +26,7 @@ class StandRecipes:
         self._run, self._named = run, model
         self.setting = setting_of(run, model, measured | {"volume"})
         self._models: dict[str, Model] = {}
+        self._root_models: dict[Any, Model] = {}
         given = run.options.roots
         self._given_roots = None if given is None else self._root_source(given)
         for each in (model, self._given_roots):
@@ -51,7 +52,10 @@ class StandRecipes:
         ratio = root_ratio(given)
         if ratio is not None:
             return ratio
-        return named_model(self._run, given, ("roots",), "--roots") or load_model("ipcc2006-roots")
+        if given not in self._root_models:  # or a user's file would be read for every species
+            named = named_model(self._run, given, ("roots",), "--roots")
+            self._root_models[given] = named or load_model("ipcc2006-roots")
+        return self._root_models[given]
 
     def _candidates(self, taxon: Taxon) -> list[Candidate]:
         if self._named is None:

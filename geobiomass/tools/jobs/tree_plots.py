@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geobiomass.catalogue.quantities import option_name
+from geobiomass.catalogue.quantities import M2_PER_HA, option_name
 from geobiomass.errors import InputError, counted, listing
 from geobiomass.io.crs import settle_crs
 from geobiomass.io.table import Geometry, Table
-from geobiomass.methods.plots import M2_PER_HA, stems_by_angle_count, stems_in_circles
+from geobiomass.methods.plots import stems_by_angle_count, stems_in_circles
 from geobiomass.tools.declaration import as_number
 from geobiomass.tools.jobs.columns import Columns
 from geobiomass.tools.jobs.keys import key_columns, key_numbers, spelled
@@ -96,7 +96,7 @@ class PlotColumns:
 
     def stems(self, dbh: np.ndarray) -> np.ndarray:
         """The trees per hectare that each row stands for."""
-        given = [name for name in _DESIGNS if getattr(self._run.options, name) not in (None, [])]
+        given = list(filter(self._run.given, _DESIGNS))
         if not given and any(source.find_any(_STEMS_COLUMNS) for source in self._sources):
             given = ["trees_per_ha"]
         if len(given) != 1:

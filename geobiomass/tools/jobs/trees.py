@@ -13,7 +13,7 @@ from geobiomass.catalogue.species import Taxon
 from geobiomass.io.table import Table
 from geobiomass.io.where import parse_where
 from geobiomass.io.write_table import to_frame
-from geobiomass.methods.flags import OUT_OF_RANGE, REASONS_FOR_BLANK, Flag
+from geobiomass.methods.flags import Flag, blank_reasons
 from geobiomass.methods.method import totals_from
 from geobiomass.methods.trees import KG_PER_TONNE, TreeRecipe
 from geobiomass.tools.jobs.checks import refuse_out_of_range
@@ -124,7 +124,7 @@ def _compute(
     flags[(value < 0) | np.isnan(dbh)] = Flag.MISSING_INPUT
     values[:, dbh == 0], flags[dbh == 0] = 0, Flag.ZERO_DIAMETER
     refuse_out_of_range(run, flags, table.place)
-    reasons = REASONS_FOR_BLANK | (OUT_OF_RANGE if run.options.out_of_range == "blank" else 0)
+    reasons = blank_reasons(run.options.out_of_range == "blank")
     blank = np.flatnonzero((flags & reasons > 0) | no_tree)
     values[:, blank] = np.nan
     flags[blank] &= reasons

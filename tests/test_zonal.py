@@ -92,7 +92,7 @@ def test_corners_on_cell_and_block_edges(corners, height, width):
     outlines, total = Outlines(np.array([polygon]), grid), 0
     for window in grid.windows(height, width):
         part = values[window.row :, window.col :][: window.height, : window.width].copy()
-        total += outlines.cover(window, part[None], np.ones((1, window.width))).sums.sum()
+        total += outlines.cut(window).cover(part[None], np.ones((1, window.width))).sums.sum()
     col, row = np.meshgrid(np.arange(6), np.arange(6))
     shares = shapely.area(
         shapely.intersection(shapely.box(col, 5 - row, col + 1, 6 - row), polygon)

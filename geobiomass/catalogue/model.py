@@ -32,6 +32,21 @@ class ClassTable:
 
 
 @dataclass(frozen=True, eq=False)
+class ErrorFormulas:
+    """The standard errors of one result, in percent of it."""
+
+    shared: tuple[Formula, ...]  # independent of each other, and each common to a whole stratum
+    lowest: tuple[Formula, ...]  # in their place, where the source gives a range
+    scatter: Formula | None  # of a single tree or stand
+    strata: str | None  # the table whose classes have errors of their own
+
+    @property
+    def names(self) -> set[str]:
+        formulas = filter(None, (*self.shared, *self.lowest, self.scatter))
+        return set(filter(None, [self.strata])).union(*(each.names for each in formulas))
+
+
+@dataclass(frozen=True, eq=False)
 class Equations:
     """A model's formulas for one species or group."""
 
@@ -46,6 +61,7 @@ class Equations:
     tables: dict[str, ClassTable]
     completed: frozenset[str]  # formulas that the source lacks
     suspect: frozenset[str]
+    errors: dict[str, ErrorFormulas]  # of agb, bgb, or biomass for both together
 
     def used_by(self, outputs: Iterable[str]) -> set[str]:
         """Every name that the outputs rest on, themselves included."""
@@ -88,6 +104,8 @@ class Model:
     sample: str
     definitions: dict[str, str]
     notes: tuple[str, ...]
+    error_basis: str
+    error_omits: str
     carbon_fraction: float | None
     roots: str | float | None
     mixtures: str
@@ -112,6 +130,10 @@ class Model:
             *(name for name in MODEL_INPUTS[self.kind] if name in used - {"agb"}),
             *(["climate"] if self.needs_climate and self.climate is None else []),
         )
+
+    @property
+    def has_errors(self) -> bool:
+        return any(equations.errors for equations in self.equations)
 
     @property
     def mixed_equations(self) -> Equations | None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from geobiomass.catalogue.formulas import Formula, parse_formula
 from geobiomass.catalogue.hierarchy import with_sums
-from geobiomass.catalogue.model import STATUSES, ClassTable, Equations, Model
+from geobiomass.catalogue.model import STATUSES, ClassTable, Equations, ErrorFormulas, Model
 from geobiomass.catalogue.quantities import CLIMATES, MODEL_INPUTS, TREE_OUTPUTS
 from geobiomass.catalogue.species import ANY, find_taxon, taxon_names
 from geobiomass.errors import InputError, listing, suggestion
@@ -17,6 +17,7 @@ from geobiomass.errors import InputError, listing, suggestion
 FORMAT_VERSION = 1
 MAX_FORMULAS = 100
 MAX_CHAIN = 8
+MAX_ERROR_TERMS = 8
 
 _REQUIRED = object()
 _KINDS = {str: "text in quotes", list: "a list", dict: "a table", float: "a number", bool: "true"}
@@ -65,6 +66,17 @@ class _Section:
             raise self.error(f"{what} is {values!r} but must be a list of numbers")
         return tuple(map(float, values))
 
+    def formulas(self, key: str) -> tuple[Formula, ...]:
+        """One formula or number, or a list of them."""
+        given = self.get(key, object, [])
+        return tuple(self.formula(key, t) for t in (given if isinstance(given, list) else [given]))
+
+    def formula(self, name: str, text: Any) -> Formula:
+        try:
+            return parse_formula(str(text))
+        except InputError as error:
+            raise self.error(f"{name}: {error}") from None
+
     def section(self, key: str) -> "_Section":
         return _Section(self.get(key, dict, {}), f"{self.place}, {key}")
 
@@ -103,6 +115,8 @@ def build_model(document: dict[str, Any], place: str, path: str | None) -> Model
         sample=top.get("sample", str, ""),
         definitions={name: definitions.get(name, str) for name in definitions.content},
         notes=top.texts("notes"),
+        error_basis=top.get("error_basis", str, ""),
+        error_omits=top.get("error_omits", str, ""),
         carbon_fraction=top.get("carbon_fraction", float, None),
         roots=top.get("roots", str if isinstance(document.get("roots"), str) else float, None),
         mixtures=top.choice("mixtures", ("share", "dominant"), "share"),
@@ -140,7 +154,7 @@ def _equations(section: _Section, kind: str, groups: list[str]) -> Equations:
     stands_in_for = _taxa(section, "stands_in_for")
     if not (species or stands_in_for or mixed):
         raise section.error(f'\'species\' is missing. Add it, such as ["pine"] or ["{ANY}"]')
-    tables = section.section("tables")
+    tables, errors = section.section("tables"), section.section("errors")
     formulas = _formulas(section.section("formulas"))
     equations = Equations(
         name=section.get("name", str, (*species, *stands_in_for, "mixed")[0]),
@@ -154,11 +168,13 @@ def _equations(section: _Section, kind: str, groups: list[str]) -> Equations:
         tables={name: _table(tables.section(name)) for name in tables.content},
         completed=frozenset(section.texts("completed")),
         suspect=frozenset(section.texts("suspect")),
+        errors={name: _errors(errors.section(name)) for name in errors.content},
     )
     section.close()
     inputs = {*MODEL_INPUTS[kind], *(["unclamped_age"] if kind != "tree" else [])}
     inputs |= {f"volume_{group}" for group in groups if group} if mixed else set()
     _check_names(equations, inputs, section)
+    _check_errors(equations, kind, errors)
     given = equations.formulas.keys() & {"agb", "bgb", "biomass"}
     if kind == "roots" and given != {"bgb"}:
         raise section.error("a root model has one result, a formula named bgb")
@@ -196,6 +212,36 @@ def _check_names(equations: Equations, inputs: set[str], section: _Section) -> N
         raise section.error(f"formulas build on each other more than {MAX_CHAIN} deep. Merge some")
 
 
+def _errors(section: _Section) -> ErrorFormulas:
+    shared, lowest, scatter = map(section.formulas, ("shared", "lowest", "scatter"))
+    if not 1 <= len(shared) <= MAX_ERROR_TERMS or len(scatter) > 1:
+        raise section.error(
+            f"give 'shared' one to {MAX_ERROR_TERMS} standard errors in percent, and 'scatter' "
+            "at most one"
+        )
+    errors = ErrorFormulas(
+        shared, lowest or shared, scatter[0] if scatter else None, section.get("strata", str, None)
+    )
+    section.close()
+    return errors
+
+
+def _check_errors(equations: Equations, kind: str, section: _Section) -> None:
+    given = equations.errors.keys()
+    if not (given <= {"agb", "bgb"} or given == {"biomass"}):
+        raise section.error("give errors for agb, for bgb, for each, or for biomass alone")
+    results = equations.formulas.keys() & {"agb", "bgb", "biomass"}
+    known = equations.used_by(results) | equations.formulas.keys() | equations.tables.keys()
+    for result, errors in equations.errors.items():
+        if errors.strata and (kind == "tree" or errors.strata not in equations.tables):
+            raise section.error(f"'strata' of {result} must name a table of a stand model")
+        for name in sorted(equations.used_by(errors.names) - known):
+            raise section.error(f"the error of {result} uses '{name}', which the results do not")
+        for formula in (*errors.shared, *errors.lowest):
+            if not formula.names and not formula.evaluate(float) > 0:
+                raise section.error(f"the shared error of {result} must be above 0 percent")
+
+
 def _taxa(section: _Section, key: str) -> tuple[str, ...]:
     names = []
     for text in section.texts(key):
@@ -229,10 +275,7 @@ def _formulas(section: _Section) -> dict[str, Formula]:
     for name, text in section.content.items():
         if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
             raise section.error(f"'{name}' must be in lower case letters, digits and underscores")
-        try:
-            formulas[name] = parse_formula(str(text))
-        except InputError as error:
-            raise section.error(f"{name}: {error}") from None
+        formulas[name] = section.formula(name, text)
     return formulas
 
 

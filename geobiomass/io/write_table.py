@@ -29,6 +29,15 @@ _GEOMETRY_TYPES += ["MultiPoint", "MultiLineString", "MultiPolygon", "GeometryCo
 _CSV_ROWS = 20_000
 _SHEET_ROWS = 1_048_575
 _SHAPEFILE_NAME_BYTES = 10
+_SHORT_ENDINGS = (
+    ("_t_ha", "_tha"),
+    ("_t", "_t"),
+    ("_t_se", "_se"),
+    ("_t_ha_se", "_hse"),
+    ("_u95_pct", "_u95"),
+    ("_low", "_lo"),
+    ("_high", "_hi"),
+)
 
 
 def check_writable(path: Path, table: Table | None = None) -> None:
@@ -219,7 +228,7 @@ def _field_names(names: list[str], first_result: int, driver: str) -> list[str]:
     for i in [*range(first_result, len(names)), *range(first_result)]:
         stem, ending = names[i], ""
         if i >= first_result and len(stem) > limit:
-            for long, short in (("_t_ha", "_tha"), ("_t", "_t")):
+            for long, short in _SHORT_ENDINGS:
                 if stem.endswith(long):
                     stem, ending = stem.removesuffix(long).replace("carbon_", "c_"), short
                     break

@@ -12,9 +12,10 @@ from typing import Any
 import numba
 import numpy as np
 
+from geobiomass.methods.cell_errors import CellTerms, TermTable
 from geobiomass.methods.flags import RASTER_NODATA, Flag, blank_reasons
 from geobiomass.methods.method import SKIPPED_SPECIES, StandMethod
-from geobiomass.methods.stands import EACH_STAND, Strata, predict
+from geobiomass.methods.stands import EACH_STAND, Prediction, Strata, predict
 
 _MAX_TABLE_ENTRIES = 1_500_000
 _CELLS_AT_ONCE = 1 << 16  # the temporaries of this many stay in the processor's cache
@@ -29,9 +30,14 @@ class Cells:
     missing: np.ndarray
     highest: float
 
-    def as_floats(self, index: np.ndarray) -> np.ndarray:
-        values = self.values.take(index).astype(np.float64)
-        values[self.missing.take(index)] = np.nan
+    @classmethod
+    def of(cls, floats: np.ndarray) -> "Cells":
+        values = np.nan_to_num(floats)
+        return cls(values, np.isnan(floats), float(values.max()))
+
+    def as_floats(self, index: Any = EACH_STAND) -> np.ndarray:
+        values = self.values[index].astype(np.float64)
+        values[self.missing[index]] = np.nan
         return values
 
     def as_whole_numbers(self) -> np.ndarray | None:
@@ -47,6 +53,7 @@ class _Table:
     volumes: int
     factors: np.ndarray  # t per m³, by variables, recipe and stand volume; stratum; quantity
     flags: np.ndarray
+    terms: TermTable | None  # per m³, by the same key
 
 
 class CellPredictor:
@@ -59,14 +66,22 @@ class CellPredictor:
 
     def __call__(
         self, volumes: Sequence[Cells], recipe: np.ndarray | None, variables: dict[str, Any]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The quantities and flags of each cell. A variable is Cells or a constant."""
+    ) -> tuple[np.ndarray, np.ndarray, CellTerms | None]:
+        """The quantities, flags and errors of each cell. A variable is Cells or a constant."""
         count = len(volumes[0].values)
         values = np.empty((len(self.method.quantities), count), np.float32)
         flags = np.empty(count, np.uint16)
-        if not self._look_up(volumes, recipe, variables, values, flags):
-            self._evaluate(volumes, recipe, variables, values, flags)
-        return values, flags
+        if (keyed := self._keyed(volumes, recipe, variables)) is None:
+            terms = self._evaluate(volumes, recipe, variables, values, flags)
+            return (
+                values,
+                flags,
+                terms.of_rows(np.arange(count, dtype=np.uint32)) if terms else None,
+            )
+        table, key, whole, absent = keyed
+        reasons = blank_reasons(self.method.blank_out_of_range)
+        _sum_strata(whole, absent, key, table.factors, table.flags, reasons, tuple(values), flags)
+        return values, flags, table.terms.of_strata(key, whole) if table.terms else None
 
     def _evaluate(
         self,
@@ -75,8 +90,10 @@ class CellPredictor:
         variables: dict[str, Any],
         values: np.ndarray,
         flags: np.ndarray,
-    ) -> None:
+    ) -> TermTable | None:
         values[:], flags[:] = np.nan, RASTER_NODATA
+        places = len(volumes) * self.method.errors.most_terms
+        terms = TermTable.empty(len(flags), places) if self.method.with_errors else None
         mapped = np.flatnonzero(~np.logical_and.reduce([cells.missing for cells in volumes]))
         for start in range(0, len(mapped), _CELLS_AT_ONCE):
             index = mapped[start : start + _CELLS_AT_ONCE]
@@ -92,48 +109,38 @@ class CellPredictor:
             result = predict(self.method, len(index), batches)
             for target, found in zip((*values, flags), (*result.values, result.flags), strict=True):
                 target[index] = found.astype(target.dtype)
+            if terms:
+                terms.enter(index, result.terms)
+        return terms
 
-    def _look_up(
-        self,
-        volumes: Sequence[Cells],
-        recipe: np.ndarray | None,
-        variables: dict[str, Any],
-        values: np.ndarray,
-        flags: np.ndarray,
-    ) -> bool:
+    def _keyed(
+        self, volumes: Sequence[Cells], recipe: np.ndarray | None, variables: dict[str, Any]
+    ) -> tuple[_Table, np.ndarray, tuple[np.ndarray, ...], np.ndarray] | None:
+        """If the block can be looked up: the table, and each cell's key, volumes, and number of
+        volumes that are missing."""
         if len(volumes) > 1 and self.method.dominant:
-            return False
+            return None
         rasters = [cells for cells in variables.values() if isinstance(cells, Cells)]
         whole = []
         for cells in (*volumes, *rasters):
             if (numbers := cells.as_whole_numbers()) is None:
-                return False
+                return None
             whole.append(numbers)
-        stand_volume = np.zeros(len(flags), np.uint32)
-        absent = np.zeros(len(flags), np.uint8)
+        stand_volume = np.zeros(len(whole[0]), np.uint32)
+        absent = np.zeros(len(whole[0]), np.uint8)
         for numbers, cells in zip(whole, volumes, strict=False):
             stand_volume += numbers
             absent += cells.missing.view(np.uint8)
         table = self._table_for(int(stand_volume.max()), rasters, variables)
         if table is None:
-            return False
+            return None
         key, stride = stand_volume, table.volumes
         for numbers, cells, size in zip(whole[len(volumes) :], rasters, table.sizes, strict=True):
             _add_to_key(key, numbers, cells.missing, size - 1, stride)
             stride *= size
         if recipe is not None:
             key += (recipe - SKIPPED_SPECIES).astype(np.uint32) * np.uint32(stride)
-        _sum_strata(
-            tuple(whole[: len(volumes)]),
-            absent,
-            key,
-            table.factors,
-            table.flags,
-            blank_reasons(self.method.blank_out_of_range),
-            tuple(values),
-            flags,
-        )
-        return True
+        return table, key, tuple(whole[: len(volumes)]), absent
 
     def _table_for(
         self, volume: int, rasters: list[Cells], variables: dict[str, Any]
@@ -176,7 +183,20 @@ class CellPredictor:
             sizes[0],
             factors.astype(np.float32, order="C").ravel(),
             flags.astype(np.uint16, order="C").ravel(),
+            self._tabulate_terms(results, np.maximum(volume, 1)),
         )
+
+    def _tabulate_terms(self, results: list[Prediction], volume: np.ndarray) -> TermTable | None:
+        if not self.method.with_errors:
+            return None
+        count, most = len(volume), self.method.errors.most_terms
+        terms = TermTable.empty(count * len(results), most)
+        every = np.arange(count * len(results))
+        rows = every.reshape(-1, count) if self.recipes is None else every.reshape(count, -1).T
+        for own, result in zip(rows, results, strict=True):
+            terms.enter(own, result.terms)
+            terms.sizes[own] /= volume[:, None, None]
+        return terms
 
 
 @numba.njit(nogil=True, cache=True)

@@ -50,6 +50,10 @@ class Recipe:
             used |= self.roots.used_by(["bgb"])
         return {name.removeprefix("unclamped_") for name in used} & set(MODEL_INPUTS["stand"])
 
+    def described(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        """The inputs as the formulas see them."""
+        return inputs
+
     def stands(
         self, components: tuple[str, ...], inputs: dict[str, Any]
     ) -> tuple[list[Any], Raised]:
@@ -101,6 +105,7 @@ class Scope:
         self.equations, self.inputs, self.raised = equations, inputs, raised
         self.default_flag = Flag.DEFAULT_ROOTS
         self._values: dict[str, Any] = {}
+        self._classes: dict[Any, Any] = {}
         for name in equations.range.keys() & {"volume", "dbh"}:
             self.value(name)  # flagged even where the formulas do not use it as it is
 
@@ -126,7 +131,7 @@ class Scope:
         if name in equations.formulas:
             return equations.formulas[name].evaluate(self.value)
         if name in equations.tables:
-            return self._look_up(equations.tables[name])
+            return self._look_up(name)
         return self._input(name)
 
     def _input(self, name: str) -> Any:
@@ -140,18 +145,33 @@ class Scope:
         self.raised.append((EXTRAPOLATED.get(name, Flag.AGE_CLAMPED), outside))
         return value if name in EXTRAPOLATED else np.clip(value, low, high)
 
-    def _look_up(self, table: ClassTable) -> Any:
+    def class_of(self, name: str) -> Any:
+        """The number of the cell of a table that each stand falls in."""
+        table = self.equations.tables[name]
+        key = (table.by, table.limits, table.lower_included)
+        if key not in self._classes:
+            index: Any = 0
+            passes = np.greater_equal if table.lower_included else np.greater
+            for variable, limits in zip(table.by, table.limits, strict=True):
+                value = self.value(variable)
+                # For the few limits of a table, this is faster than a binary search.
+                passed = np.zeros(np.shape(value), np.int16)
+                for limit in limits[1:]:
+                    passed += passes(value, limit)
+                index = index * len(limits) + passed.astype(np.intp)
+            self._classes[key] = index
+        return self._classes[key]
+
+    def _look_up(self, name: str) -> Any:
+        table, index = self.equations.tables[name], self.class_of(name)
         cells, weak = _filled(table)
-        index: Any = 0
-        missing: Any = False
-        for name, limits in zip(table.by, table.limits, strict=True):
-            value = self.value(name)
-            passed = np.searchsorted(limits[1:], value, "right" if table.lower_included else "left")
-            index = index * len(limits) + passed
-            missing = missing | np.isnan(value)
         if weak.any():
             self.raised.append((Flag.WEAK_COEFFICIENT, weak[index]))
-        return np.where(missing, np.nan, cells[index])
+        found = cells.take(index)
+        for variable in table.by:
+            if (missing := np.isnan(self.value(variable))).any():
+                found = np.where(missing, np.nan, found)
+        return found
 
 
 @cache

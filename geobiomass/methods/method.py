@@ -1,12 +1,13 @@
 """A run's way of computing stands, with everything decided that options and species leave open."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from geobiomass.catalogue.model import Model
 from geobiomass.catalogue.quantities import CO2_PER_CARBON
 from geobiomass.methods.equations import Recipe
+from geobiomass.methods.model_errors import ModelErrors
 from geobiomass.methods.trees import TreeRecipe
 
 MISSING_SPECIES = -1
@@ -24,6 +25,13 @@ class StandMethod:
     carbon_fraction: float
     blank_out_of_range: bool
     dominant: Model | None  # the model, if its leading species decides for a whole stand
+    errors: ModelErrors
+    with_errors: bool = True
+
+    @property
+    def bare(self) -> "StandMethod":
+        """For the masses alone, in or out of range."""
+        return replace(self, components=(), blank_out_of_range=False, with_errors=False)
 
     @property
     def quantities(self) -> tuple[str, ...]:

@@ -79,3 +79,18 @@ def stand_types(
         types[unknown] = None
         types[total == 0] = "empty"
     return by_genus, by_leaf
+
+
+def dominant_types(
+    tally: Tally, volume: np.ndarray, species: np.ndarray, taxa: Sequence[Taxon | None]
+) -> np.ndarray:
+    """The conifer genus with the most volume, or the broadleaves together, as Viken has it."""
+    of_taxon = [t and (t.genus if t.group == "conifer" and t.genus else t.group) for t in taxa]
+    names = sorted(filter(None, set(of_taxon)))
+    number = np.array([names.index(name) + 1 if name else 0 for name in of_taxon])
+    cell, width = number[species[tally.index]] + tally.plot * (len(names) + 1), len(names) + 1
+    sums = np.bincount(cell, tally.stems * volume[tally.index], tally.plots * width)
+    sums = sums.reshape(-1, width).round(_DECIMALS)
+    types = np.array(["empty", *names], object)[sums.argmax(axis=1)]
+    types[np.isnan(sums).any(axis=1)] = None
+    return types

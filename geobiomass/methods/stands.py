@@ -1,7 +1,7 @@
 """Biomass per hectare of stands, from their strata. Rows and raster cells both come here."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from geobiomass.methods.equations import Recipe
 from geobiomass.methods.flags import Flag, blank_reasons
 from geobiomass.methods.method import MISSING_SPECIES, SKIPPED_SPECIES, AnyRecipe, StandMethod
+from geobiomass.methods.model_errors import Term
 
 # Sums and means are rounded so that the order of the rows cannot tip a stand over a class limit.
 _DECIMALS = 9
@@ -39,6 +40,7 @@ class Strata:
 class Prediction:
     values: np.ndarray  # t/ha, a row per quantity; a blank stand is NaN in every row
     flags: np.ndarray
+    terms: list[tuple[Any, Term]] = field(default_factory=list)  # of error, each with its stands
 
     def raise_flag(self, flag: int, stands: Any, where: Any = True) -> None:
         if not (flag and np.any(where)):
@@ -157,10 +159,15 @@ def _add(
 ) -> None:
     values, raised = recipe.stands(method.components, inputs)
     present = np.greater(share, 0)
-    for total, value in zip(result.values, values, strict=True):
-        # What is not finite is flagged and blanked, unless its stratum is empty and has no say.
-        finite = np.isfinite(value)
-        _add_to(total, stands, share * (value if finite.all() else np.where(finite, value, 0)))
+    # What is not finite is flagged and blanked, unless its stratum is empty and has no say.
+    values = [v if (finite := np.isfinite(v)).all() else np.where(finite, v, 0) for v in values]
+    masses = [share * value for value in values]
+    for total, mass in zip(result.values, masses, strict=True):
+        _add_to(total, stands, mass)
+    if method.with_errors:
+        described = recipe.described(inputs) | {"agb": values[0]}
+        terms = method.errors.terms(recipe, described, *masses[:2])
+        result.terms.extend((stands, term) for term in terms)
     for flag, where in raised:
         if np.any(where):
             result.raise_flag(flag, stands, where & present)

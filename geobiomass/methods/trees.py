@@ -96,26 +96,28 @@ class TreeRecipe:
         flag_undefined(list(values.values()), raised)
         return [values.get(output, np.nan) for output in ("agb", "bgb", *others)], raised
 
+    def described(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        """A stand's inputs as the formulas see them: its median tree, with a height."""
+        dbh = np.broadcast_to(inputs["dbh"], inputs["basal_area"].shape)
+        median, measured = np.where(dbh > 0, dbh, np.nan), inputs.get("height", np.nan)
+        height = np.where(measured > BREAST_HEIGHT, measured, self.typical_height(median))
+        return inputs | {"dbh": median, "height": height}
+
     def stands(
         self, components: tuple[str, ...], inputs: dict[str, Any]
     ) -> tuple[list[Any], Raised]:
         """t/ha of pure stands, from the median tree; with max_dbh, from a Weibull distribution."""
-        basal_area = inputs["basal_area"]
-        median = np.where(
-            np.broadcast_to(inputs["dbh"], basal_area.shape) > 0, inputs["dbh"], np.nan
-        )
-        measured = inputs.get("height", np.nan)
-        typical = self.typical_height(median)
-        estimated = ~np.greater(measured, BREAST_HEIGHT)
-        height = np.where(estimated, typical, measured)
+        tree = self.described(inputs)
+        basal_area, median, height = tree["basal_area"], tree["dbh"], tree["height"]
         raised: Raised = []
         if "height" in self.needs(components):
+            estimated = ~np.greater(inputs.get("height", np.nan), BREAST_HEIGHT)
             raised.append((Flag.HEIGHT_ESTIMATED, estimated))
 
         classes = [(median, height)]
         if "max_dbh" in inputs:
             # The published curve is stretched to pass through the median tree.
-            stretch = (height - BREAST_HEIGHT) / (typical - BREAST_HEIGHT)
+            stretch = (height - BREAST_HEIGHT) / (self.typical_height(median) - BREAST_HEIGHT)
             classes = [
                 (dbh, BREAST_HEIGHT + stretch * (self.typical_height(dbh) - BREAST_HEIGHT))
                 for dbh in weibull_diameters(median, inputs["max_dbh"])

@@ -34,6 +34,8 @@ def describe_model(model: Model) -> str:
         "Status": STATUSES[model.status],
         "Caution": model.caution,
         "Sample": model.sample,
+        "Error": model.error_basis if model.has_errors else "none is known; see --model-error",
+        "Omits": model.has_errors and model.error_omits,
         "Needs": ", ".join(_input(name) for name in model.inputs),
         "Results": _UNITS.get(model.kind, "t/ha of dry matter"),
     }
@@ -78,6 +80,14 @@ def _equations(equations: Equations) -> list[str]:
         remark = "  [completed, see the notes]" * (name in equations.completed)
         remark += "  [suspect]" * (name in equations.suspect)
         lines.append(_wrap(f"  {name} = {formula.text}{remark}", 6))
+    for name, errors in equations.errors.items():
+        texts = {
+            "shared": errors.shared,
+            "at the lowest": errors.lowest if errors.lowest is not errors.shared else (),
+            "scatter": [errors.scatter] if errors.scatter else (),
+        }
+        parts = (f"{k} {' and '.join(f.text for f in v)}" for k, v in texts.items() if v)
+        lines.append(_wrap(f"  standard error of {name}, %: {'; '.join(parts)}", 6))
     for name, table in equations.tables.items():
         lines += _table(name, table)
     return lines

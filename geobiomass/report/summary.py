@@ -15,7 +15,8 @@ def summarise(record: dict[str, Any]) -> str:
     totals = _tree_totals if "trees" in record["totals"] else _totals
     explained = record["options"].get("explain") and "species" in record["method"]
     choices = explain_choices(record["method"]) if explained else []
-    parts = [_method(record), choices, totals(record), _zones(record), _flags(record)]
+    parts = [_method(record), choices, totals(record), _zones(record)]
+    parts += [_uncertainty(record), _flags(record)]
     parts.append([_wrap(f"Warning: {message}") for message in record["warnings"]])
     parts.append([f"Wrote {path}" for path in record["outputs"]])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
@@ -41,12 +42,11 @@ def _totals(record: dict[str, Any]) -> list[str]:
     area = totals["area_ha"]
     rule = record["method"].get("area", "no area")
     lines = [f"{amount(area)} ha with a value, {amount(totals['nodata_ha'])} ha without ({rule})"]
-    rows = [(*describe(key[:-2]), mass) for key, mass in totals.items() if key.endswith("_t")]
-    for label, unit, mass in rows:
+    for key in (key for key in totals if key.endswith("_t")):
+        (label, unit), mass = describe(key[:-2]), totals[key]
         mean = f"{amount(mass / area):>10} {unit}/ha" if mass is not None and area else ""
-        lines.append(
-            f"  {label:<28}{amount(mass):>16} {unit * (mass is not None):<6}{mean}".rstrip()
-        )
+        line = f"  {label:<28}{amount(mass):>16} {unit * (mass is not None):<6}{mean:<20}"
+        lines.append(f"{line}{_margin(record, key[:-2])}".rstrip())
     if "total" in totals:
         unit = record["method"]["unit"].removesuffix("/ha")
         lines.append(f"  Sum of the zones: {amount(totals['total'])} {unit}".rstrip())
@@ -67,9 +67,37 @@ def _tree_totals(record: dict[str, Any]) -> list[str]:
             key.endswith(ending) and not key.startswith("dead_")
         ) or key == "dead_branches" + ending:
             label, unit = describe(key.removesuffix(ending))
-            lines.append(f"  {label:<28}{amount(mass):>16} {unit}{per}")
+            margin = _margin(record, key.removesuffix(ending))
+            lines.append(f"  {label:<28}{amount(mass):>16} {unit + per:<10}{margin}".rstrip())
     if "plots" in totals:
         lines.append(f"  {'Stem volume':<28}{amount(totals['volume_m3_ha']):>16} m³/ha")
+    return lines
+
+
+def _margin(record: dict[str, Any], name: str) -> str:
+    percent = record.get("uncertainty", {}).get("u95_pct", {}).get(name)
+    return "" if percent is None else f"± {percent:.1f} %"
+
+
+def _uncertainty(record: dict[str, Any]) -> list[str]:
+    account = record.get("uncertainty")
+    if not account or not account["sources"]:
+        return []
+    lines = ["Uncertainty (± is half the 95 % interval)"]
+    if not account["complete"]:
+        lines = ["Uncertainty: the part that is known"]
+    lines += [
+        f"  {each['source']:<28}{each['share']:>6.0%} of the variance, se {amount(each['se'])}"
+        for each in account["sources"]
+    ]
+    if len(account["strata"]) > len(account["sources"]):
+        largest = account["strata"][0]
+        lines.append(f"  Largest single source: {largest['source']}, {largest['share']:.0%}")
+    for name, (low, high) in account.get("interval", {}).items():
+        if name in ("carbon", "change"):
+            lines.append(f"  Monte Carlo 95 % interval of {name}: {amount(low)} to {amount(high)}")
+    if account["omitted"]:
+        lines.append(_wrap(f"  Not included: {'; '.join(account['omitted'])}."))
     return lines
 
 

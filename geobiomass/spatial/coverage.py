@@ -31,6 +31,31 @@ class Coverage:
     flags: np.ndarray
 
 
+@dataclass(frozen=True)
+class Cut:
+    """The edges of the zones that touch a block, in pieces within one cell each."""
+
+    zones: np.ndarray
+    starts: np.ndarray  # of each row's pieces
+    pieces: np.ndarray  # the zone's place in `zones`, the column of the middle, the signed height
+
+    @classmethod
+    def without_zones(cls, window: Window) -> "Cut":
+        return cls(np.zeros(0, np.int64), np.zeros(window.height + 2, np.int64), np.zeros((0, 3)))
+
+    def cover(
+        self, planes: np.ndarray, hectares: np.ndarray, flags: np.ndarray = _NO_FLAGS, bits: int = 0
+    ) -> Coverage:
+        """Sum `planes` (NaN where there is no data), and find which of `bits` each zone meets."""
+        wanted = np.array([1 << b for b in range(bits.bit_length()) if bits >> b & 1], np.int64)
+        sums = _integrate(
+            self.starts, self.pieces, len(self.zones), planes, hectares, flags, wanted
+        ).T
+        count = len(planes)
+        met = (wanted @ (sums[count + 2 :] > 0)).astype(np.uint32)
+        return Coverage(self.zones, sums[:count], sums[count], sums[count + 1], met)
+
+
 class Outlines:
     """Polygons as chains of edges, in a grid's columns and rows."""
 
@@ -46,25 +71,11 @@ class Outlines:
         """False if surely no polygon reaches the window."""
         return len(self._chains_for(window)) > 0
 
-    def cover(
-        self,
-        window: Window,
-        planes: np.ndarray,
-        hectares: np.ndarray,
-        flags: np.ndarray = _NO_FLAGS,
-        bits: int = 0,
-    ) -> Coverage:
-        """Sum `planes` (NaN where there is no data), and find which of `bits` each zone meets."""
+    def cut(self, window: Window) -> Cut:
         chains = self._chains_for(window)
         zones, local = np.unique(chains[:, 2], return_inverse=True)
         chains[:, 2] = local
-        wanted = np.array([1 << b for b in range(bits.bit_length()) if bits >> b & 1], np.int64)
-        sums = _integrate(
-            *_crossings(self._points, chains, *window), len(zones), planes, hectares, flags, wanted
-        ).T
-        count = len(planes)
-        met = wanted @ (sums[count + 2 :] > 0)
-        return Coverage(zones, sums[:count], sums[count], sums[count + 1], met.astype(np.uint32))
+        return Cut(zones, *_crossings(self._points, chains, *window))
 
     def _chains_for(self, window: Window) -> np.ndarray:
         rows, band = (window.row, window.height), self._band

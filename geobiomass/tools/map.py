@@ -13,7 +13,7 @@ Cells = shared.PathName | float | None
     "Biomass and carbon map",
     shared.MASS_TOTALS,
     {name: f"{name}_t_ha.tif" for name in TOTALS}
-    | {"flags": "flags.tif", "zone_totals": "zones.gpkg"},
+    | {"carbon_se": "carbon_t_ha_se.tif", "flags": "flags.tif", "zone_totals": "zones.gpkg"},
 )
 def map(
     *,
@@ -110,10 +110,11 @@ def map(
         Option(
             "names",
             "Maps to write",
-            "The maps to write, of agb, bgb, biomass, carbon, co2e, flags and the components. "
-            "Without it, all that were computed.",
+            "The maps to write, of agb, bgb, biomass, carbon, co2e, their standard errors such as "
+            "carbon_se, flags and the components. Without it, all that were computed, with the "
+            "error of carbon where it is known.",
             "NAME[,NAME]",
-            choices=(*TOTALS, "flags", *COMPONENTS),
+            choices=(*TOTALS, *(f"{name}_se" for name in TOTALS), "flags", *COMPONENTS),
         ),
     ] = None,
     climate: shared.Climate = None,
@@ -149,6 +150,14 @@ def map(
     roots: shared.Roots = None,
     carbon_fraction: shared.CarbonFraction = None,
     components: shared.Components = None,
+    model_error: shared.ModelError = "max",
+    default_error: shared.DefaultError = None,
+    root_error: shared.RootError = None,
+    carbon_fraction_error: shared.CarbonFractionError = None,
+    input_error: shared.InputErrors = None,
+    input_correlation: shared.InputCorrelation = None,
+    draws: shared.Draws = None,
+    seed: shared.Seed = 0,
     explain: shared.Explain = False,
     out_of_range: shared.OutOfRange = "flag",
     unknown_species: shared.UnknownSpecies = "stop",

@@ -17,7 +17,7 @@ TableSource: TypeAlias = PathName | DataFrame
 Names: TypeAlias = str | Sequence[str] | None
 Progress: TypeAlias = Callable[[float], None] | None
 
-MASS_TOTALS = ("area_ha", "nodata_ha", *(f"{name}_t" for name in TOTALS))
+MASS_TOTALS = ("area_ha", "nodata_ha", *(f"{name}_t" for name in TOTALS), "carbon_t_se")
 
 Table = Annotated[
     TableSource | None,
@@ -229,3 +229,89 @@ OutputFile = Annotated[
     ),
 ]
 Overwrite = Annotated[bool, Option("flag", "Replace older outputs", "Replace older outputs.")]
+
+_PERCENT = (0, 301)
+ModelError = Annotated[
+    str | float,
+    Option(
+        "text",
+        "Model error",
+        "max or min picks from the range where a source gives one. A number is a standard error "
+        "in percent, shared by everything computed, in place of the published errors.",
+        "max|min|PCT",
+        advanced=True,
+    ),
+]
+DefaultError = Annotated[
+    float | None,
+    Option(
+        "number",
+        "Error of models that give none (%)",
+        "A standard error in percent for the models whose source gives none.",
+        limits=_PERCENT,
+    ),
+]
+RootError = Annotated[
+    float | None,
+    Option(
+        "number",
+        "Error of the root ratio (%)",
+        "The standard error in percent of the roots' ratio to the mass above ground.",
+        limits=_PERCENT,
+        advanced=True,
+    ),
+]
+CarbonFractionError = Annotated[
+    float | None,
+    Option(
+        "number",
+        "Error of the carbon fraction (%)",
+        "The standard error of the carbon fraction, in percent of it.",
+        limits=_PERCENT,
+        advanced=True,
+    ),
+]
+InputErrors = Annotated[
+    Names,
+    Option(
+        "names",
+        "Errors of the inputs",
+        "Standard errors of single rows or cells, as in volume=20%,age=10: in percent, in the "
+        "input's unit, or the column or raster that holds them.",
+        "INPUT=SE[,INPUT=SE]",
+        advanced=True,
+    ),
+]
+InputCorrelation = Annotated[
+    Names | float,
+    Option(
+        "names",
+        "Correlation of the inputs' errors",
+        "The mean correlation of an input's errors between rows or cells, from 0 to 1: one for "
+        "all inputs, or as in volume=0.1,age=0.",
+        "[INPUT=]R",
+        advanced=True,
+    ),
+]
+Draws = Annotated[
+    int | None,
+    Option(
+        "integer",
+        "Monte Carlo draws",
+        "Also give 95 % intervals from this many Monte Carlo draws, such as 2000.",
+        "N",
+        limits=(99, 1_000_001),
+        advanced=True,
+    ),
+]
+Seed = Annotated[
+    int,
+    Option(
+        "integer",
+        "Seed",
+        "The seed of the draws. Runs with the same seed share their draws.",
+        "S",
+        limits=(-1, 2**31),
+        advanced=True,
+    ),
+]

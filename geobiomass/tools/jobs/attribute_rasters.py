@@ -11,8 +11,11 @@ from geobiomass.errors import InputError
 from geobiomass.io.rasters import Raster, RasterReader
 from geobiomass.methods.cells import CellPredictor, Cells
 from geobiomass.methods.flags import RASTER_NODATA
+from geobiomass.methods.input_errors import InputUncertainty, moved, stock_effect
 from geobiomass.methods.method import MISSING_SPECIES
+from geobiomass.methods.model_errors import ModelErrors
 from geobiomass.spatial.grid import Grid, Window
+from geobiomass.tools.jobs.cell_source import Computed
 from geobiomass.tools.jobs.checks import (
     constant,
     implausible,
@@ -21,6 +24,7 @@ from geobiomass.tools.jobs.checks import (
 )
 from geobiomass.tools.jobs.choose_method import MethodChooser
 from geobiomass.tools.jobs.codes import CodeIndex, whole_codes
+from geobiomass.tools.jobs.error_sums import CellErrors, ErrorSources
 from geobiomass.tools.jobs.raster_pass import cell_place, pass_over
 from geobiomass.tools.jobs.run import Run
 
@@ -66,7 +70,16 @@ class AttributeRasters:
         if species:
             self._codes = CodeIndex(np.array(list(map(int, recipe_of)), np.int64))
             self._recipes = np.array([*recipe_of.values(), MISSING_SPECIES], np.int16)
-        self._predict = CellPredictor(method, None if species else list(recipe_of.values()))
+        recipes = None if species else list(recipe_of.values())
+        self._predict, self._bare = (CellPredictor(m, recipes) for m in (method, method.bare))
+        self.carbon_fraction, self.stated = method.carbon_fraction, chooser.stated
+        self.model_errors: ModelErrors | None = method.errors
+        self.error_sources = ErrorSources.of(method.errors, self.stated.inputs)
+        self._deviations = {
+            e.variable: self._reader(self._open(e.variable, e.given, "error"), options.resample)
+            for e in self.stated.inputs
+            if e.given
+        }
         self.quantities, self.complete = method.quantities, method.complete
         self.model_id = chooser.label(method.recipes)
 
@@ -136,7 +149,7 @@ class AttributeRasters:
             )
         return Cells(values, missing, float(highest))
 
-    def compute(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def compute(self, window: Window) -> Computed:
         volumes = [self._cells(self._stock, source, window) for source in self._volumes]
         variables = {
             name: self._cells(name, source, window) if isinstance(source, RasterReader) else source
@@ -146,7 +159,7 @@ class AttributeRasters:
         if self._species:
             codes, missing = whole_codes(self._species, window)
             recipe = self._recipes[self._codes.find(codes, missing)]
-        values, flags = self._predict(volumes, recipe, variables)
+        values, flags, terms = self._predict(volumes, recipe, variables)
         if self._run.options.out_of_range == "refuse":
             name = self.readers[0].raster
             refuse_out_of_range(
@@ -154,7 +167,38 @@ class AttributeRasters:
                 flags * (flags != RASTER_NODATA),
                 lambda cell: cell_place(name, self._grid, window, cell),
             )
-        return values, flags
+        assert terms is not None
+        changes = [
+            self._change(each, window, volumes, recipe, variables, values[:2])
+            for each in self.stated.inputs
+        ]
+        return Computed(values, flags, CellErrors(terms, changes))
+
+    def _change(
+        self,
+        stated: InputUncertainty,
+        window: Window,
+        volumes: list[Cells],
+        recipe: np.ndarray | None,
+        variables: dict[str, Any],
+        masses: np.ndarray,
+    ) -> np.ndarray:
+        """What one standard deviation of an input adds above and below ground."""
+        name, given = stated.variable, self._deviations.get(stated.variable)
+        if isinstance(given, RasterReader):
+            given = self._cells(name, given, window).as_floats()
+        if name == self._stock:
+            stock = np.sum([cells.values for cells in volumes], axis=0, dtype=np.float32)
+            return stock_effect(masses, stock, stated.deviation(stock, given)).astype(np.float32)
+        values = (
+            variables[name].as_floats() if isinstance(variables[name], Cells) else variables[name]
+        )
+        shifted = (moved(values, stated.deviation(values, given), sign) for sign in (1, -1))
+        up, down = (
+            self._bare(volumes, recipe, variables | {name: Cells.of(v) if np.ndim(v) else v})[0]
+            for v in shifted
+        )
+        return (up - down) / 2
 
     def conclude(self) -> None:
         for reader in self.readers:

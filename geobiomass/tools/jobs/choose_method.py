@@ -12,10 +12,12 @@ from geobiomass.catalogue.quantities import (
 from geobiomass.catalogue.species import UNSPECIFIED
 from geobiomass.errors import InputError, listing, suggestion
 from geobiomass.methods.method import SKIPPED_SPECIES, AnyRecipe, StandMethod
+from geobiomass.methods.model_errors import ModelErrors
 from geobiomass.tools.jobs.recipes import UNNAMED, named_model, record_models
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.species import Identified, SpeciesReader
 from geobiomass.tools.jobs.stand_recipes import StandRecipes
+from geobiomass.tools.jobs.stated_errors import stated_errors
 from geobiomass.tools.jobs.tree_recipes import TreeRecipes
 
 
@@ -27,6 +29,7 @@ class Chooser:
         self.species = SpeciesReader(run, lambda taxon: bool(source.recipe(taxon)), source.name)
         fraction = run.options.carbon_fraction or (source.lead and source.lead.carbon_fraction)
         self.carbon_fraction = fraction or DEFAULT_CARBON_FRACTION
+        self.stated = stated_errors(run)
 
     def identify(
         self, counts: Mapping[str, int] | None, place: str, noun: str
@@ -109,7 +112,9 @@ class MethodChooser(Chooser):
             self.carbon_fraction,
             self._run.options.out_of_range == "blank",
             lead if lead and lead.kind == "stand" and lead.mixtures == "dominant" else None,
+            ModelErrors(recipes, self.stated.models, scatter=self.source.stock == "volume"),
         )
+        self.stated.check_inputs((method.stock, *method.variables))
         self.record(found, recipes, components)
         numbers = {value: recipes.index(recipe) for value, recipe in by_value.items()}
         return method, dict.fromkeys(found, SKIPPED_SPECIES) | numbers

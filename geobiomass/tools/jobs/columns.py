@@ -8,6 +8,7 @@ import numpy as np
 from geobiomass.catalogue.quantities import SPECIES_COLUMNS, VARIABLES, option_name
 from geobiomass.errors import InputError, listing, suggestion
 from geobiomass.io.table import Table
+from geobiomass.methods.input_errors import InputUncertainty
 from geobiomass.tools.declaration import as_number
 from geobiomass.tools.jobs.checks import constant, implausible
 from geobiomass.tools.jobs.choose_method import Chooser
@@ -45,6 +46,12 @@ class Columns:
         for row in np.flatnonzero((values < 0) | (values > VARIABLES[variable].highest))[:1]:
             raise implausible(variable, values[row], source.place(row, column))
         return values
+
+    def deviations(self, stated: InputUncertainty) -> np.ndarray:
+        """An input's standard errors; NaN if they are given in percent."""
+        if stated.given is None:
+            return np.full(len(self._sources[0]), np.nan)
+        return self.numbers(stated.variable, stated.given, f"error_of_{stated.variable}")
 
     def species(self, chooser: Chooser) -> tuple[list[str], np.ndarray]:
         """The distinct species values, and each row's place among them; -1 if it has none."""

@@ -10,13 +10,19 @@ from geobiomass.catalogue.quantities import CO2_PER_CARBON, option_name
 from geobiomass.errors import InputError, counted, listing
 from geobiomass.io.rasters import RasterReader
 from geobiomass.io.table import Table
+from geobiomass.methods.cell_errors import TermTable
 from geobiomass.methods.flags import RASTER_NODATA, Flag
+from geobiomass.methods.model_errors import ModelErrors, Term
+from geobiomass.methods.uncertainty import RESERVED, UNKNOWN
 from geobiomass.spatial.grid import Window
 from geobiomass.tools.declaration import split_named
+from geobiomass.tools.jobs.cell_source import Computed
 from geobiomass.tools.jobs.codes import CodeIndex, whole_codes
+from geobiomass.tools.jobs.error_sums import CellErrors, ErrorSources
 from geobiomass.tools.jobs.inventory import compute_stands
 from geobiomass.tools.jobs.join import Rows, apply_where
 from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.stated_errors import stated_errors
 
 _HIGHEST_CARBON_T_HA = 20_000  # deep peat holds a few thousand
 _MODEL_OPTIONS = ("model", "volume", "species", "age", "roots", "carbon_fraction", "components")
@@ -32,22 +38,38 @@ class IdRaster:
         (self._table,) = apply_where(run, [run.read_table("table", options.table)])
         self._ids, rows = _group_by_id(run, self._table)
         self.complete: Callable[[Sequence[Any]], dict[str, Any]]
+        self.stated = stated_errors(run)
+        self.model_errors: ModelErrors | None = None
         if options.pool:
             pools, flags = _read_pools(run, rows)
             values = np.array(list(pools.values()))
             self.quantities, self.complete = tuple(pools), self._sum_pools
-            self.model_id = "carbon densities"
+            self.model_id, self.carbon_fraction = "carbon densities", 1.0
+            terms, changes = self._pool_errors(values.sum(axis=0)), []
         else:
             computed = compute_stands(run, rows, self._place)
             values, flags = computed.prediction.values, computed.prediction.flags
             self.quantities, self.complete = computed.method.quantities, computed.method.complete
-            self.model_id = computed.model
+            self.model_id, self.carbon_fraction = computed.model, computed.method.carbon_fraction
+            terms, changes = computed.prediction.terms, computed.changes
+            self.model_errors = computed.method.errors
+            self.error_sources = ErrorSources.of(self.model_errors, self.stated.inputs)
+        self._terms = TermTable.of(len(flags) + 1, terms)
+        self._changes = [np.pad(each, ((0, 0), (0, 1))).astype(np.float32) for each in changes]
         # After the table's ids comes a place for any other.
         self._values = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan).astype(np.float32)
         self._flags = np.append(flags, Flag.NO_MATCH).astype(np.uint16)
         self._index = CodeIndex(self._ids)
         self._seen = np.zeros(len(self._flags), bool)
         self._unmatched: list[np.ndarray] = []
+
+    def _pool_errors(self, carbon: np.ndarray) -> list[tuple[Any, Term]]:
+        self.stated.check_inputs(())
+        percent = self.stated.models.model or self.stated.models.default
+        self.error_sources = ErrorSources((*RESERVED, f"{self.model_id}/stated"), False, ())
+        source = len(RESERVED) if percent else RESERVED.index(UNKNOWN)
+        sizes = np.nan_to_num(carbon) * (percent or 100) / 100
+        return [(np.arange(len(carbon)), Term(source, sizes, 0.0))]
 
     def _place(self, stand: int) -> str:
         return f"{self._table.name}, id {self._ids[stand]}"
@@ -57,14 +79,16 @@ class IdRaster:
         pools = dict(zip(self.quantities, values, strict=True))
         return {"carbon": carbon, "co2e": carbon * CO2_PER_CARBON} | pools
 
-    def compute(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def compute(self, window: Window) -> Computed:
         codes, missing = whole_codes(self.readers[0], window)
         places = self._index.find(codes, missing)
         self._seen[places] = True
         self._unmatched.append(np.unique(codes[(places == len(self._ids)) & ~missing]))
         flags = self._flags[places]
         flags[missing] = RASTER_NODATA
-        return self._values.take(places, axis=1), flags
+        changes = [each.take(places, axis=1) for each in self._changes]
+        errors = CellErrors(self._terms.of_rows(places.astype(np.uint32)), changes)
+        return Computed(self._values.take(places, axis=1), flags, errors)
 
     def conclude(self) -> None:
         raster, table = self.readers[0].raster, self._table.name

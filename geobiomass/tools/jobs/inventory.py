@@ -10,7 +10,9 @@ import numpy as np
 from geobiomass.catalogue.quantities import VARIABLES
 from geobiomass.errors import InputError
 from geobiomass.methods.flags import Flag
+from geobiomass.methods.input_errors import with_input
 from geobiomass.methods.method import MISSING_SPECIES, StandMethod
+from geobiomass.methods.model_errors import gather_terms
 from geobiomass.methods.stands import Prediction, Strata, predict
 from geobiomass.tools.jobs.checks import (
     refuse_out_of_range,
@@ -18,10 +20,13 @@ from geobiomass.tools.jobs.checks import (
 )
 from geobiomass.tools.jobs.choose_method import MethodChooser
 from geobiomass.tools.jobs.columns import Columns
+from geobiomass.tools.jobs.error_results import Uncertain
 from geobiomass.tools.jobs.join import Rows
 from geobiomass.tools.jobs.repeats import rows_to_keep
 from geobiomass.tools.jobs.results import model_column
 from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.stand_errors import input_change
+from geobiomass.tools.jobs.stated_errors import StatedErrors
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,16 @@ class Computed:
     rows: Rows  # that went into it
     model: str
     model_by_stand: Any
+    stated: StatedErrors
+    changes: list[np.ndarray]  # from each uncertain input
+    strata: list[Strata]
+
+    def per_hectare(self) -> Uncertain:
+        method, values = self.method, self.prediction.values
+        errors = gather_terms(method.errors.sources, self.rows.count, self.prediction.terms)
+        for stated, change in zip(self.stated.inputs, self.changes, strict=True):
+            errors = with_input(errors, stated, change, values[:2])
+        return Uncertain(method.complete(list(values)), errors, method.carbon_fraction, self.stated)
 
 
 def compute_stands(run: Run, rows: Rows, place: Callable[[int], str]) -> Computed:
@@ -64,9 +79,14 @@ def compute_stands(run: Run, rows: Rows, place: Callable[[int], str]) -> Compute
     refuse_out_of_range(run, prediction.flags, place)
     prediction.flags[:] |= rows.flags
     prediction.values[:, (rows.flags & Flag.NO_MATCH) > 0] = np.nan
+    changes = [
+        input_change(method, batches, prediction, each, columns.deviations(each)[keep])
+        for each in chooser.stated.inputs
+    ]
     columns.record()
     kept = rows if keep.all() else rows.take(np.flatnonzero(keep))
-    return Computed(method, prediction, kept, *_labels(chooser, method, batches, rows.count))
+    labels = _labels(chooser, method, batches, rows.count)
+    return Computed(method, prediction, kept, *labels, chooser.stated, changes, batches)
 
 
 def _labels(

@@ -10,18 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geobiomass.catalogue.quantities import COMPONENTS, describe
+from geobiomass.catalogue.quantities import CO2_PER_CARBON, COMPONENTS, TOTALS, describe
 from geobiomass.errors import InputError, listing, suggestion
 from geobiomass.io.geotiff import GeoTiffWriter, make_cloud_optimized
 from geobiomass.io.outputs import Outputs
 from geobiomass.io.write_table import check_writable, to_frame
 from geobiomass.methods.flags import RASTER_BITS, RASTER_NODATA, Flag
 from geobiomass.spatial.area import cell_hectares
-from geobiomass.spatial.coverage import Coverage
+from geobiomass.spatial.coverage import Coverage, Cut
 from geobiomass.spatial.grid import Window
 from geobiomass.spatial.tally import CELLS, FIRST_MASS, HECTARES, tally
 from geobiomass.tools.jobs.attribute_rasters import AttributeRasters
 from geobiomass.tools.jobs.cell_source import CellSource
+from geobiomass.tools.jobs.error_results import Uncertain, record_uncertainty
+from geobiomass.tools.jobs.error_sums import MIX, CellErrors, ErrorTotals
 from geobiomass.tools.jobs.flag_summary import record_flags
 from geobiomass.tools.jobs.id_raster import IdRaster
 from geobiomass.tools.jobs.measure import area_rule
@@ -42,7 +44,8 @@ Tally = dict[int, np.ndarray]
 @dataclass(frozen=True)
 class _Block:
     tally: Tally
-    coverage: Coverage | None
+    coverage: Coverage
+    errors: np.ndarray
 
 
 def run_map(options: SimpleNamespace) -> Result:
@@ -50,9 +53,9 @@ def run_map(options: SimpleNamespace) -> Result:
     folder = None if options.output is None else Path(options.output).expanduser()
     if folder:
         run.plan_outputs(folder, [], _RECORD)
-    options.layers = [name.lower().removesuffix("_t_ha") for name in options.layers]
+    options.layers = [name.lower().replace("_t_ha", "") for name in options.layers]
     options.components += [name for name in options.layers if name in COMPONENTS]
-    source = _cell_source(run)
+    source = cell_source(run)
     layers = _choose_layers(options.layers, source)
     grid = source.readers[0].grid
     rule = area_rule(run, grid.crs, grid.bounds, str(source.readers[0].raster))
@@ -66,17 +69,18 @@ def run_map(options: SimpleNamespace) -> Result:
             for layer in layers
             if outputs
         }
-        _summarise(run, source, _compute(run, source, rule, zones, writers))
+        errors = ErrorTotals(source.error_sources, len(zones.layer) if zones else 0)
+        _summarise(run, source, _compute(run, source, rule, zones, writers, errors), errors)
         for number, (layer, writer) in enumerate(writers.items(), 1):
             writer.finish()
             if options.cog:
                 make_cloud_optimized(writer.path, layer == "flags", workers_of(run))
                 run.report_progress(0.35 + 0.6 * number / len(writers))
-        table = zones and _zone_results(run, source, zones, outputs)
+        table = zones and _zone_results(run, source, zones, errors, outputs)
     return run.result((lambda: to_frame(table)) if table else None)
 
 
-def _cell_source(run: Run) -> CellSource:
+def cell_source(run: Run) -> CellSource:
     if run.options.ids is not None:
         return IdRaster(run)
     for name in ("table", "on", "where", "pool"):
@@ -86,17 +90,22 @@ def _cell_source(run: Run) -> CellSource:
 
 
 def _choose_layers(asked: list[str], source: CellSource) -> list[str]:
-    offered = [*source.complete([0.0] * len(source.quantities)), "flags"]
+    masses = list(source.complete([0.0] * len(source.quantities)))
+    offered = [*masses, *(f"{name}_se" for name in masses if name in TOTALS), "flags"]
     for name in asked:
         if name not in offered:
             raise InputError(
                 f"--layers has '{name}', but this run gives {listing(offered, 20)}."
                 f"{suggestion(name, [*offered, *COMPONENTS])}"
             )
-    return [name for name in offered if name in asked or not asked]
+    known = source.model_errors and not source.model_errors.without_error
+    usual = [*masses, *(["carbon_se"] if known else []), "flags"]
+    return [name for name in offered if name in (asked or usual)]
 
 
 def _file_name(layer: str) -> str:
+    if layer.endswith("_se"):
+        return f"{layer.removesuffix('_se')}_t_ha_se.tif"
     return "flags.tif" if layer == "flags" else f"{layer}_t_ha.tif"
 
 
@@ -105,7 +114,9 @@ def _plan_outputs(run: Run, folder: Path, names: list[str]) -> None:
     if _ZONES in names:
         check_writable(folder / _ZONES)
     found = (
-        path.name for each in ("*_t_ha.tif", "flags.tif", _ZONES) for path in folder.glob(each)
+        path.name
+        for each in ("*_t_ha.tif", "*_se.tif", "flags.tif", _ZONES)
+        for path in folder.glob(each)
     )
     if older := sorted(name for name in found if name not in names):
         run.warn(f"{folder} also holds {listing(older)}, which this run did not make.")
@@ -119,34 +130,44 @@ def _writer(outputs: Outputs, layer: str, source: CellSource) -> GeoTiffWriter:
         return GeoTiffWriter(
             path, grid, "uint16", RASTER_NODATA, "Flags, as a sum of bits", "", tags
         )
-    label, unit = describe(layer)
+    label, unit = describe(layer.removesuffix("_se"))
+    label += ", standard error" * layer.endswith("_se")
     return GeoTiffWriter(path, grid, "float32", np.nan, f"{label} ({unit}/ha)", f"{unit}/ha", tags)
 
 
 def _compute(
-    run: Run, source: CellSource, rule: str, zones: Zones | None, writers: dict[str, GeoTiffWriter]
+    run: Run,
+    source: CellSource,
+    rule: str,
+    zones: Zones | None,
+    writers: dict[str, GeoTiffWriter],
+    errors: ErrorTotals,
 ) -> Tally:
     grid = source.readers[0].grid
     whole: Tally = {}
 
     def work(window: Window) -> _Block:
-        planes, flags = source.compute(window)
+        planes, flags, cell_errors = source.compute(window)
         planes = planes.reshape(-1, window.height, window.width)
         flags = flags.reshape(window.height, window.width)
         if writers:
             layers = source.complete(list(planes)) | {"flags": flags}
             for name, writer in writers.items():
+                if name not in layers:
+                    layers[name] = _error_map(source, cell_errors, name, layers)
                 writer.write(window, layers[name])
         hectares = cell_hectares(grid, window, rule)
         counts = tally(planes, hectares, flags)
         bits = reduce(or_, counts.keys() - {RASTER_NODATA}, 0)
-        coverage = zones.outlines.cover(window, planes, hectares, flags, bits) if zones else None
-        return _Block(counts, coverage)
+        cut = zones.outlines.cut(window) if zones else Cut.without_zones(window)
+        sums = source.error_sources.sum(cell_errors, cut, hectares, planes[0])
+        return _Block(counts, cut.cover(planes, hectares, flags, bits), sums)
 
     def collect(block: _Block) -> None:
         for flags, sums in block.tally.items():
             whole[flags] = whole.get(flags, 0) + sums
-        if zones and block.coverage:
+        errors.add(block.coverage.zones, block.errors)
+        if zones:
             zones.totals.add(block.coverage)
 
     pass_over(run, source.readers, work, collect, (0.05, 0.35 if run.options.cog else 0.95))
@@ -154,7 +175,21 @@ def _compute(
     return whole
 
 
-def _summarise(run: Run, source: CellSource, whole: Tally) -> None:
+def _error_map(
+    source: CellSource, cells: CellErrors, layer: str, layers: dict[str, np.ndarray]
+) -> np.ndarray:
+    name = layer.removesuffix("_se")
+    values = layers[name]
+    se = source.error_sources.per_cell(cells, name if name in MIX else "biomass")
+    se = se.reshape(values.shape)
+    if name not in MIX:
+        se *= source.carbon_fraction * (CO2_PER_CARBON if name == "co2e" else 1)
+        if source.stated.carbon_fraction:
+            se = np.hypot(se, values * (source.stated.carbon_fraction / 100))
+    return np.where(np.isnan(values), values, se)
+
+
+def _summarise(run: Run, source: CellSource, whole: Tally, errors: ErrorTotals) -> None:
     valid = {flags: sums for flags, sums in whole.items() if not np.isnan(sums[FIRST_MASS])}
     if not valid:
         causes = [f.label for f in Flag if any(b & f for b in whole.keys() - {RASTER_NODATA})]
@@ -170,6 +205,9 @@ def _summarise(run: Run, source: CellSource, whole: Tally) -> None:
         "nodata_ha": sum((sums[HECTARES] for f, sums in whole.items() if f not in valid), 0.0),
         **{f"{name}_t": mass for name, mass in source.complete(total[FIRST_MASS:]).items()},
     }
+    masses = source.complete(total[FIRST_MASS:, None])
+    uncertain = Uncertain(masses, errors.whole(), source.carbon_fraction, source.stated)
+    record_uncertainty(run, uncertain, "t", source.model_errors)
     touched = {
         flags: (
             int(sums[CELLS]),
@@ -182,9 +220,16 @@ def _summarise(run: Run, source: CellSource, whole: Tally) -> None:
     record_flags(run, touched, "cell")
 
 
-def _zone_results(run: Run, source: CellSource, zones: Zones, outputs: Outputs | None) -> "Table":
+def _zone_results(
+    run: Run, source: CellSource, zones: Zones, errors: ErrorTotals, outputs: Outputs | None
+) -> "Table":
     results: dict[str, Any] = zones.areas()
     results |= mass_columns(source.complete(list(zones.means())), zones.totals.valid_ha)
+    parts = []
+    for part, found in errors.of_zones(results["carbon_t"]):
+        masses = {name: results[f"{name}_t"][part] for name in TOTALS if f"{name}_t" in results}
+        parts.append(Uncertain(masses, found, source.carbon_fraction, source.stated).columns("t"))
+    results |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     results |= {"model": source.model_id, "flags": flag_column(zones.flags)}
     summary = zones.summary()
     for name, mass in source.complete(list(zones.totals.sums.sum(axis=1))).items():

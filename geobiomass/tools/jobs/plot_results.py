@@ -1,6 +1,6 @@
 """The plots' columns, from their trees."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +11,8 @@ from geobiomass.catalogue.species import Taxon
 from geobiomass.errors import InputError, counted
 from geobiomass.io.table import Table
 from geobiomass.methods.flags import Flag
-from geobiomass.methods.plots import Tally, stand_types
-from geobiomass.methods.trees import KG_PER_TONNE, basal_area_m2
+from geobiomass.methods.plots import Tally, dominant_types, stand_types
+from geobiomass.methods.trees import KG_PER_TONNE, TreeRecipe, basal_area_m2
 from geobiomass.spatial.grid import same_crs
 from geobiomass.spatial.polygons import transformer
 from geobiomass.tools.jobs.measure import polygons_of
@@ -34,10 +34,17 @@ class Trees:
     volume: np.ndarray
     flags: np.ndarray
     models: Sequence[str]  # of each taxon
+    kinds: Sequence[tuple[TreeRecipe, np.ndarray]]  # each recipe with its trees
+    inputs: dict[str, np.ndarray]
 
 
 def plot_results(
-    run: Run, plots: Table, plot: np.ndarray, stems: np.ndarray, trees: Trees
+    run: Run,
+    plots: Table,
+    plot: np.ndarray,
+    stems: np.ndarray,
+    trees: Trees,
+    error_columns: Callable[[dict[str, np.ndarray]], dict[str, Any]],
 ) -> tuple[Table, int]:
     """The plots with their results, and how many columns those are."""
     living = Tally.of(len(plots), plot, stems, trees.living)
@@ -54,9 +61,10 @@ def plot_results(
         ),
         "stand_type": by_genus,
         "leaf_type": by_leaf,
+        "dominant_type": dominant_types(living, trees.volume, trees.species, trees.taxa),
     }
-    for name, mass in trees.kilograms.items():
-        results[f"{name}_t_ha"] = living.per_hectare(mass) / KG_PER_TONNE
+    per_ha = {n: living.per_hectare(mass) / KG_PER_TONNE for n, mass in trees.kilograms.items()}
+    results |= {f"{name}_t_ha": mass for name, mass in per_ha.items()}
     if run.options.dead:
         dead = Tally.of(len(plots), plot, stems, trees.dead)
         results["dead_trees_ha"] = dead.per_hectare()
@@ -68,11 +76,12 @@ def plot_results(
     flags[living.plot[np.isnan(living.stems)]] |= int(Flag.MISSING_INPUT)
     if run.options.zones is not None:
         plots = _with_zones(run, plots, flags)
+    _summarise(run, results)
+    results |= error_columns(per_ha)
     results["model"] = model_column(
         len(plots), living.plot, trees.species[living.index], trees.models
     )
     results["flags"] = flag_column(flags)
-    _summarise(run, results)
     return with_results(run, plots, results), len(results)
 
 

@@ -61,7 +61,8 @@ def explained(candidates: list[Candidate]) -> dict[str, str | None]:
 def record_models(run: Run, models: list[Model]) -> None:
     for model in dict.fromkeys(models):
         keys = ("id", "title", "kind", "citation", "status", "notes")
-        run.record["models"].append({key: getattr(model, key) for key in keys})
+        errors = {k: getattr(model, k) * model.has_errors for k in ("error_basis", "error_omits")}
+        run.record["models"].append({key: getattr(model, key) for key in keys} | errors)
         if model.status in ("one_source", "unconfirmed", "suspect"):
             run.warn(f"{model.id} has the status {model.status}: {STATUSES[model.status]}.")
         if model.caution:

@@ -10,6 +10,8 @@ from geobiomass.errors import InputError
 from geobiomass.io.table import Table
 from geobiomass.io.write_table import to_frame
 from geobiomass.spatial.area import polygon_hectares
+from geobiomass.tools.jobs.error_results import record_uncertainty
+from geobiomass.tools.jobs.error_text import COLUMN, error_text
 from geobiomass.tools.jobs.flag_summary import record_row_flags
 from geobiomass.tools.jobs.inventory import compute_stands
 from geobiomass.tools.jobs.join import Rows, apply_where, join
@@ -30,19 +32,24 @@ _AREA_RULES = ("auto", "planar", "ellipsoidal")
 def run_stands(options: SimpleNamespace) -> Result:
     run = Run("stands", options)
     run.plan_output_file()
-    layer, rows = _read(run)
+    layer, rows = read_stands(run)
     run.plan_output_file(layer)
     run.report_progress(0.35)
 
     computed = compute_stands(run, rows, layer.place)
     method, prediction, rows = computed.method, computed.prediction, computed.rows
-    hectares, geometry_flags = _hectares(run, layer)
+    hectares, geometry_flags = stand_hectares(run, layer)
     flags = prediction.flags | geometry_flags
-    per_ha = method.complete(list(prediction.values))
+    uncertain = computed.per_hectare()
+    per_ha = dict(uncertain.values)
     _summarise(run, per_ha, hectares, flags)
+    if run.record["totals"]["carbon_t"] is not None:
+        record_uncertainty(run, uncertain.summed(0, 1, hectares), "t", method.errors)
     run.report_progress(0.6)
 
     results: dict[str, Any] = {"area_ha": hectares, **mass_columns(per_ha, hectares)}
+    results |= uncertain.columns("t", hectares)
+    results[COLUMN] = error_text(uncertain.errors_of("carbon"), per_ha["carbon"])
     results |= {"model": computed.model_by_stand, "flags": flag_column(flags)}
     stands = with_results(run, _with_joined_columns(layer, rows), results)
     with run.writing() as outputs:
@@ -51,7 +58,7 @@ def run_stands(options: SimpleNamespace) -> Result:
     return run.result(lambda: to_frame(stands))
 
 
-def _read(run: Run) -> tuple[Table, Rows]:
+def read_stands(run: Run) -> tuple[Table, Rows]:
     options = run.options
     layer = run.read_table("layer", options.layer, geometry=True)
     if options.table is not None:
@@ -63,7 +70,7 @@ def _read(run: Run) -> tuple[Table, Rows]:
     return layer, Rows(len(layer), np.arange(len(layer)), None, layer, np.zeros(len(layer), "u4"))
 
 
-def _hectares(run: Run, layer: Table) -> tuple[np.ndarray, np.ndarray]:
+def stand_hectares(run: Run, layer: Table) -> tuple[np.ndarray, np.ndarray]:
     no_flags = np.zeros(len(layer), np.uint32)
     if run.options.area not in _AREA_RULES:
         column = layer.column(run.options.area, f"--area, which is not {' or '.join(_AREA_RULES)}")

@@ -121,7 +121,7 @@ class TreeRecipes:
         flags |= 0 if own_roots or named_roots else Flag.DEFAULT_ROOTS
         extra = None
         if self._extra:
-            if (match := self._extra.equations_for(taxon, self.setting.climate)) is None:
+            if (match := self._extra.equations_for(taxon, self.setting.zone)) is None:
                 return None
             self._models[self._extra.id] = self._extra
             extra = Part(self._extra.id, match.equations, _MATCH_FLAGS[match.how])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from geobiomass.catalogue.quantities import COMPONENTS, MODEL_INPUTS, VARIABLES
+from geobiomass.catalogue.quantities import COMPONENTS, MODEL_INPUTS, TOTALS, VARIABLES
 from geobiomass.catalogue.species import Taxon
 from geobiomass.io.table import Table
 from geobiomass.io.where import parse_where
@@ -19,12 +19,15 @@ from geobiomass.methods.trees import KG_PER_TONNE, TreeRecipe
 from geobiomass.tools.jobs.checks import refuse_out_of_range
 from geobiomass.tools.jobs.choose_method import Chooser
 from geobiomass.tools.jobs.columns import Columns
+from geobiomass.tools.jobs.error_results import Uncertain, record_uncertainty
+from geobiomass.tools.jobs.error_text import COLUMN, error_text
 from geobiomass.tools.jobs.flag_summary import record_row_flags
 from geobiomass.tools.jobs.join import rows_where
 from geobiomass.tools.jobs.plot_results import Trees, plot_results
 from geobiomass.tools.jobs.recipes import named_model
 from geobiomass.tools.jobs.results import flag_column, with_results, write_results
 from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.tree_errors import TreeErrors
 from geobiomass.tools.jobs.tree_plots import PlotColumns, link_plots
 from geobiomass.tools.jobs.tree_recipes import TreeRecipes
 from geobiomass.tools.jobs.tree_sizes import fill_heights, read_heights, read_sizes
@@ -54,14 +57,7 @@ def run_trees(options: SimpleNamespace) -> Result:
     chooser = Chooser(run, TreeRecipes(run, model, set(filter(columns.has, MODEL_INPUTS["tree"]))))
     trees = _compute(run, table, columns, by_plot, chooser, plot)
     run.report_progress(0.6)
-    plot_table, plot_columns = None, 0
-    if plots is not None:
-        stems = by_plot.stems(trees.dbh)
-        off_plot = (plot < 0) | ((stems == 0) & bool(options.circles))
-        trees.flags[off_plot & (trees.living | trees.dead)] |= int(Flag.NOT_ON_A_PLOT)
-    results = _tree_results(run, trees)
-    if plots is not None:
-        plot_table, plot_columns = plot_results(run, plots, plot, stems, trees)
+    results, plot_table, plot_columns = _results(run, chooser, columns, trees, by_plot, plots, plot)
     columns.record()
     by_plot.columns.record()
     tree_table = with_results(run, table_with_points, results)
@@ -74,6 +70,42 @@ def run_trees(options: SimpleNamespace) -> Result:
             if path is not None and each is not None:
                 write_results(run, Path(path).expanduser(), each, count)
     return run.result(lambda: to_frame(tree_table), plot_table and (lambda: to_frame(plot_table)))
+
+
+def _results(
+    run: Run,
+    chooser: Chooser,
+    columns: Columns,
+    trees: Trees,
+    by_plot: PlotColumns,
+    plots: Table | None,
+    plot: np.ndarray,
+) -> tuple[dict[str, Any], Table | None, int]:
+    """The trees' columns; and the plots with theirs, and how many those are."""
+    errors = TreeErrors(chooser, columns, trees)
+    if plots is None:
+        tree_se, of_total = errors.compute(plot + 1, 1, np.ones(len(plot)))
+        results = _tree_results(run, trees, tree_se)
+        totals = {name: np.array([run.record["totals"][f"{name}_t"]]) for name in TOTALS}
+        total = Uncertain(totals, of_total, chooser.carbon_fraction, chooser.stated)
+        record_uncertainty(run, total, "t", errors.models)
+        return results, None, 0
+    stems = by_plot.stems(trees.dbh)
+    off_plot = (plot < 0) | ((stems == 0) & bool(run.options.circles))
+    trees.flags[off_plot & (trees.living | trees.dead)] |= int(Flag.NOT_ON_A_PLOT)
+    tree_se, of_plots = errors.compute(plot, len(plots), stems)
+    results = _tree_results(run, trees, {**tree_se, "stems_ha": np.where(plot < 0, np.nan, stems)})
+
+    def error_columns(per_ha: dict[str, np.ndarray]) -> dict[str, Any]:
+        each = Uncertain(per_ha, of_plots, chooser.carbon_fraction, chooser.stated)
+        if known := np.isfinite(per_ha["carbon"]).sum():
+            record_uncertainty(run, each.summed(0, 1, 1 / known), "t_ha", errors.models)
+            run.record["uncertainty"]["omitted"].append("sampling error (see `estimate`)")
+        return each.columns("t_ha") | {
+            COLUMN: error_text(each.errors_of("carbon"), per_ha["carbon"])
+        }
+
+    return results, *plot_results(run, plots, plot, stems, trees, error_columns)
 
 
 def _compute(
@@ -143,6 +175,8 @@ def _compute(
         values[-1],
         flags,
         [*(recipe.model_id for _, recipe in distinct), ""],
+        [(recipe, rows) for _, recipe, rows in kinds],
+        inputs,
     )
 
 
@@ -180,7 +214,7 @@ def _evaluate(
     return values, flags
 
 
-def _tree_results(run: Run, trees: Trees) -> dict[str, Any]:
+def _tree_results(run: Run, trees: Trees, further: dict[str, Any]) -> dict[str, Any]:
     """The trees' columns; and their totals and flags, for the record."""
 
     def of_living(values: np.ndarray) -> np.ndarray:
@@ -192,6 +226,7 @@ def _tree_results(run: Run, trees: Trees) -> dict[str, Any]:
     if run.options.dead:
         results["dead_agb_kg"] = np.where(trees.dead, trees.kilograms["agb"], np.nan)
         results["dead_volume_m3"] = np.where(trees.dead, trees.volume, np.nan)
+    results |= further
     results["model"] = pa.array(trees.models).take(trees.species % len(trees.models))
     results["flags"] = flag_column(trees.flags)
 

@@ -47,7 +47,7 @@ def run_zonal(options: SimpleNamespace) -> Result:
                 )
         plane = values.astype(np.result_type(values.dtype, np.float32), copy=False)
         plane[missing] = np.nan
-        return zones.outlines.cover(window, plane[None], cell_hectares(grid, window, rule))
+        return zones.outlines.cut(window).cover(plane[None], cell_hectares(grid, window, rule))
 
     def collect(block: Coverage | None) -> None:
         if block:

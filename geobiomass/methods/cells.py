@@ -15,6 +15,7 @@ import numpy as np
 from geobiomass.methods.cell_errors import CellTerms, TermTable
 from geobiomass.methods.flags import RASTER_NODATA, Flag, blank_reasons
 from geobiomass.methods.method import SKIPPED_SPECIES, StandMethod
+from geobiomass.methods.model_errors import Term
 from geobiomass.methods.stands import EACH_STAND, Prediction, Strata, predict
 
 _MAX_TABLE_ENTRIES = 1_500_000
@@ -54,6 +55,8 @@ class _Table:
     factors: np.ndarray  # t per m³, by variables, recipe and stand volume; stratum; quantity
     flags: np.ndarray
     terms: TermTable | None  # per m³, by the same key
+    # If so, factors and terms are not by stand volume, and are few enough to stay in the cache.
+    proportional: bool
 
 
 class CellPredictor:
@@ -80,8 +83,11 @@ class CellPredictor:
             )
         table, key, whole, absent = keyed
         reasons = blank_reasons(self.method.blank_out_of_range)
-        _sum_strata(whole, absent, key, table.factors, table.flags, reasons, tuple(values), flags)
-        return values, flags, table.terms.of_strata(key, whole) if table.terms else None
+        short = key // np.uint32(table.volumes) if table.proportional else key
+        _sum_strata(
+            whole, absent, short, table.factors, key, table.flags, reasons, tuple(values), flags
+        )
+        return values, flags, table.terms.of_strata(short, whole) if table.terms else None
 
     def _evaluate(
         self,
@@ -178,12 +184,26 @@ class CellPredictor:
         if self.recipes is not None:
             factors, flags = factors.swapaxes(0, 1), flags.T
         factors = np.nan_to_num(factors)  # blanks are told by their flags
+        terms = self._tabulate_terms(results, np.maximum(volume, 1))
+        arrays = [factors.astype(np.float32, order="C").ravel()]
+        arrays += [terms.sources, terms.sizes] if terms else []
+        strata = len(self.recipes or [0])
+        by_volume = [
+            each.reshape(-1, sizes[0], each.size * strata // flags.size) for each in arrays
+        ]
+        proportional = sizes[0] > 1 and all((a[:, 2:] == a[:, 1:2]).all() for a in by_volume)
+        if proportional:
+            arrays = [
+                short[:, 1].copy().reshape(-1, *whole.shape[1:])
+                for short, whole in zip(by_volume, arrays, strict=True)
+            ]
         return _Table(
             tuple(sizes[1:]),
             sizes[0],
-            factors.astype(np.float32, order="C").ravel(),
+            arrays[0],
             flags.astype(np.uint16, order="C").ravel(),
-            self._tabulate_terms(results, np.maximum(volume, 1)),
+            terms and TermTable(*arrays[1:]),
+            proportional,
         )
 
     def _tabulate_terms(self, results: list[Prediction], volume: np.ndarray) -> TermTable | None:
@@ -194,8 +214,11 @@ class CellPredictor:
         every = np.arange(count * len(results))
         rows = every.reshape(-1, count) if self.recipes is None else every.reshape(count, -1).T
         for own, result in zip(rows, results, strict=True):
-            terms.enter(own, result.terms)
-            terms.sizes[own] /= volume[:, None, None]
+            per_m3 = [
+                (stands, Term(t.source, t.above / volume[stands], t.below / volume[stands]))
+                for stands, t in result.terms
+            ]
+            terms.enter(own, per_m3)
         return terms
 
 
@@ -211,8 +234,9 @@ def _add_to_key(
 def _sum_strata(
     volumes: tuple[np.ndarray, ...],
     absent: np.ndarray,
-    key: np.ndarray,
+    factor_key: np.ndarray,
     factors: np.ndarray,
+    key: np.ndarray,
     table_flags: np.ndarray,
     reasons: int,
     values: tuple[np.ndarray, ...],
@@ -234,6 +258,7 @@ def _sum_strata(
         if raised & reasons:
             raised &= reasons
         flags[cell] = raised
+        first = np.uint64(factor_key[cell]) * np.uint64(strata)
         for q in range(quantities):
             total = np.float32(0)
             for s in range(strata):

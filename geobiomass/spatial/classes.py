@@ -57,19 +57,22 @@ def _sum(
             counted = col < width and values[col] == values[col]
             first = np.uint64(key[cell]) * np.uint64(terms) if counted else one
             while piece >= 0:
-                zone, rise = sums[np.uint64(pieces[piece, 0])], pieces[piece, 2]
+                zone, rise = np.uint64(pieces[piece, 0]), pieces[piece, 2]
                 for channel in range(channels):
-                    zone[channel] += rise * running[channel]
+                    sums[zone, channel] += rise * running[channel]
                 if counted:
                     part = rise * (pieces[piece, 1] - col) * area[col]
                     for term in range(terms):
                         place, weight = first + np.uint64(term), weights[term][cell] * part
-                        zone[two * classes[place]] += weight * pairs[two * place]
-                        zone[two * classes[place] + one] += weight * pairs[two * place + one]
+                        slot = two * classes[place]
+                        sums[zone, slot] += weight * pairs[two * place]
+                        sums[zone, slot + one] += weight * pairs[two * place + one]
                 piece = next_in[piece]
             if counted:
                 for term in range(terms):
                     place, weight = first + np.uint64(term), weights[term][cell] * area[col]
-                    running[two * classes[place]] += weight * pairs[two * place]
-                    running[two * classes[place] + one] += weight * pairs[two * place + one]
+                    slot = two * classes[place]
+                    above, below = pairs[two * place], pairs[two * place + one]
+                    running[slot] += weight * above
+                    running[slot + one] += weight * below
         sums[-1] += running

@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. The submodules are private.
 from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
 from geobiomass.tools.demo import demo
+from geobiomass.tools.estimate import estimate
 from geobiomass.tools.map import map
 from geobiomass.tools.models import ModelInfo, models
 from geobiomass.tools.result import Result
@@ -20,6 +21,7 @@ __all__ = [
     "Result",
     "__version__",
     "demo",
+    "estimate",
     "map",
     "models",
     "stands",

@@ -64,6 +64,11 @@ def parse(texts: pa.ChunkedArray, given: str | None, likely: str | None) -> np.n
     return pc.cast(texts, pa.float64()).to_numpy()
 
 
+def mostly_numbers(texts: pa.ChunkedArray) -> bool:
+    filled = texts.drop_null()
+    return bool(_matches(filled, r"^[+-]?[\d.,\s]+([eE][+-]?\d+)?$").sum() > len(filled) / 2)
+
+
 def is_code_like(texts: pa.ChunkedArray) -> bool:
     """Whether reading these as numbers would lose leading zeros or digits."""
     return bool(_matches(pc.utf8_trim_whitespace(texts), r"^(0\d|\d{16})").any())

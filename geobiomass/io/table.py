@@ -87,6 +87,10 @@ class Table:
         kind = self.data[column].type
         return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
+    def has_numbers(self, column: str) -> bool:
+        """Whether most of its values are numbers, so that any others are faults."""
+        return self.is_numeric(column) or numbers.mostly_numbers(self.texts(column))
+
     def numbers(self, column: str, missing: Sequence[float] = ()) -> np.ndarray:
         """The column as floats, with NaN for missing values."""
         try:

@@ -5,14 +5,17 @@ from typing import Any
 
 from geobiomass.catalogue.quantities import describe
 from geobiomass.errors import counted
+from geobiomass.report import estimates
 from geobiomass.report.choices import explain_choices
+from geobiomass.report.numbers import amount
 
 _WIDTH = 100
 
 
 def summarise(record: dict[str, Any]) -> str:
     """The totals, flags, warnings and outputs."""
-    totals = _tree_totals if "trees" in record["totals"] else _totals
+    own = {"trees": _tree_totals, "estimate": estimates.estimate_lines}
+    totals = own.get(record["tool"], _totals)
     explained = record["options"].get("explain") and "species" in record["method"]
     choices = explain_choices(record["method"]) if explained else []
     parts = [_method(record), choices, totals(record), _zones(record)]
@@ -20,14 +23,6 @@ def summarise(record: dict[str, Any]) -> str:
     parts.append([_wrap(f"Warning: {message}") for message in record["warnings"]])
     parts.append([f"Wrote {path}" for path in record["outputs"]])
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
-
-
-def amount(value: float | None) -> str:
-    if value is None:
-        return "no value"
-    if 0 < abs(value) < 0.1:
-        return f"{value:.3g}"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:,.2f}"
 
 
 def _method(record: dict[str, Any]) -> list[str]:
@@ -118,6 +113,9 @@ def _flags(record: dict[str, Any]) -> list[str]:
     carbon = record["totals"].get("carbon_t")
     lines = []
     for name, flag in record["flags"].items():
+        if "area_ha" not in flag:
+            lines.append(f"  {name}: {flag['meaning']}")
+            continue
         touched = counted(flag["count"], noun) + f", {amount(flag['area_ha'])} ha" * (
             noun != "tree"
         )

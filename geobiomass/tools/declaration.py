@@ -16,6 +16,8 @@ Kind = Literal[
     "layer",  # a vector layer
     "table",  # a table, with or without geometry
     "raster",
+    "rasters",  # several, each with a name
+    "result",  # of an earlier run: a layer, a table, a raster or a folder of maps
     "column",  # a column's name, or a constant
     "cells",  # a raster, a constant, or a column of the table joined to the raster
     "own_column",  # the same, but never of a joined table
@@ -34,6 +36,8 @@ Kind = Literal[
     "output_file",
     "output_folder",
     "output_picture",
+    "output_map",  # a raster or a layer, as the input is
+    "output_model",
 ]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -120,6 +124,12 @@ def settle(name: str, arguments: dict[str, Any]) -> SimpleNamespace:
     return SimpleNamespace(**settled)
 
 
+def with_defaults(name: str, **arguments: Any) -> SimpleNamespace:
+    """The settled options of a call that gives only these arguments."""
+    defaults = {p.name: p.default for p in _TOOLS[name].parameters if p.default is not REQUIRED}
+    return settle(name, defaults | {"progress": None} | arguments)
+
+
 def _settle(parameter: Parameter, value: Any) -> Any:
     option = parameter.option
     if option.if_bare and isinstance(value, bool):
@@ -156,7 +166,8 @@ def _named(value: Any) -> list[tuple[str | None, Any]]:
     it names a file or column as it stands."""
     if isinstance(value, Mapping):
         return [(str(name), item) for name, item in value.items()]
-    return [(None, item) for item in _items(value, split=False)]
+    items = _items(value, split=False)
+    return [tuple(item) if isinstance(item, tuple | list) else (None, item) for item in items]
 
 
 def split_named(

@@ -162,17 +162,7 @@ def map(
     out_of_range: shared.OutOfRange = "flag",
     unknown_species: shared.UnknownSpecies = "stop",
     duplicates: shared.Duplicates = "stop",
-    resample: Annotated[
-        str | None,
-        Option(
-            "choice",
-            "Resampling",
-            "How to bring rasters onto the grid of the first volume raster. Species codes always "
-            "take the nearest cell.",
-            choices=("nearest", "bilinear", "average"),
-            advanced=True,
-        ),
-    ] = None,
+    resample: shared.Resample = None,
     area: shared.Area = "auto",
     missing: shared.Missing = None,
     crs: shared.Crs = None,

@@ -207,6 +207,16 @@ Decimal = Annotated[
         advanced=True,
     ),
 ]
+Resample = Annotated[
+    str | None,
+    Option(
+        "choice",
+        "Resampling",
+        "How to bring rasters onto the grid of the first one. Codes always take the nearest cell.",
+        choices=("nearest", "bilinear", "average"),
+        advanced=True,
+    ),
+]
 Workers = Annotated[
     int | None,
     Option(
@@ -230,7 +240,7 @@ OutputFile = Annotated[
 ]
 Overwrite = Annotated[bool, Option("flag", "Replace older outputs", "Replace older outputs.")]
 
-_PERCENT = (0, 301)
+PERCENT = (0, 301)
 ModelError = Annotated[
     str | float,
     Option(
@@ -248,7 +258,7 @@ DefaultError = Annotated[
         "number",
         "Error of models that give none (%)",
         "A standard error in percent for the models whose source gives none.",
-        limits=_PERCENT,
+        limits=PERCENT,
     ),
 ]
 RootError = Annotated[
@@ -257,7 +267,7 @@ RootError = Annotated[
         "number",
         "Error of the root ratio (%)",
         "The standard error in percent of the roots' ratio to the mass above ground.",
-        limits=_PERCENT,
+        limits=PERCENT,
         advanced=True,
     ),
 ]
@@ -267,7 +277,7 @@ CarbonFractionError = Annotated[
         "number",
         "Error of the carbon fraction (%)",
         "The standard error of the carbon fraction, in percent of it.",
-        limits=_PERCENT,
+        limits=PERCENT,
         advanced=True,
     ),
 ]

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from geobiomass.errors import InputError
 from geobiomass.io.table import Table
 from geobiomass.methods.uncertainty import UNKNOWN, Errors, added
+from geobiomass.tools.jobs.run import Run
 
 COLUMN = "error_sources"
 UNITEMISED = "model"
@@ -49,6 +50,13 @@ def errors_in(table: Table, column: str, values: np.ndarray) -> Errors | None:
     else:
         return None
     return added([errors, Errors.of_one(UNKNOWN, np.where(lacking, known, 0))])
+
+
+def with_stated(run: Run, errors: Errors | None, values: np.ndarray) -> Errors | None:
+    """The errors, or those of --model-error in their place."""
+    if percent := run.options.model_error:
+        return Errors.of_one(f"{UNITEMISED}/stated", np.nan_to_num(values) * percent / 100)
+    return errors
 
 
 def _standard_errors(table: Table, column: str) -> np.ndarray | None:

@@ -1,6 +1,7 @@
 """Keys that match across text and numbers, and across leading zeros."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,8 @@ from geobiomass.errors import InputError, listing
 from geobiomass.io.table import Table
 
 Side = tuple[Table, Sequence[str]]
+
+_NUMBER_AS_KEY = (r"^(-?)0*(\d+)([.,]0+)?$", r"\1\2")
 
 
 def key_columns(keys: list[str], first: Table, second: Table, option: str) -> tuple[Side, Side]:
@@ -35,10 +38,15 @@ def key_numbers(*sides: Side) -> list[np.ndarray]:
     return np.split(numbers, np.cumsum([len(table) for table, _ in sides[:-1]]))
 
 
+def plain_keys(texts: Iterable[str]) -> list[str]:
+    """Without the differences of spelling that keys may have, and of letter case."""
+    return [re.sub(*_NUMBER_AS_KEY, text).casefold() for text in texts]
+
+
 def _numbered(columns: list[tuple[Table, str]]) -> np.ndarray:
     """0004, 4 and 4.0 are the same, unless one side tells them apart."""
     exact, rows = zip(*(table.categories(column) for table, column in columns), strict=True)
-    names = [pc.replace_substring_regex(t, r"^(-?)0*(\d+)([.,]0+)?$", r"\1\2") for t in exact]
+    names = [pc.replace_substring_regex(t, *_NUMBER_AS_KEY) for t in exact]
     for (table, column), plain in zip(columns, names, strict=True):
         if len(pc.unique(plain)) < len(plain):
             if any(table.is_numeric(column) for table, column in columns):

@@ -59,22 +59,25 @@ def run_map(options: SimpleNamespace) -> Result:
     layers = _choose_layers(options.layers, source)
     grid = source.readers[0].grid
     rule = area_rule(run, grid.crs, grid.bounds, str(source.readers[0].raster))
-    zones = None if options.zones is None else Zones(run, grid, rule, len(source.quantities))
+    zones = None
+    if options.zones is not None:
+        layer = run.read_table("zones", options.zones, geometry=True)
+        zones = Zones(run, layer, grid, rule, len(source.quantities))
     if folder:
         _plan_outputs(run, folder, [*map(_file_name, layers), *([_ZONES] if zones else [])])
 
     with run.writing() as outputs, contextlib.ExitStack() as open_files:
         writers = {
-            layer: open_files.enter_context(contextlib.closing(_writer(outputs, layer, source)))
-            for layer in layers
+            name: open_files.enter_context(contextlib.closing(_writer(outputs, name, source)))
+            for name in layers
             if outputs
         }
         errors = ErrorTotals(source.error_sources, len(zones.layer) if zones else 0)
         _summarise(run, source, _compute(run, source, rule, zones, writers, errors), errors)
-        for number, (layer, writer) in enumerate(writers.items(), 1):
+        for number, (name, writer) in enumerate(writers.items(), 1):
             writer.finish()
             if options.cog:
-                make_cloud_optimized(writer.path, layer == "flags", workers_of(run))
+                make_cloud_optimized(writer.path, name == "flags", workers_of(run))
                 run.report_progress(0.35 + 0.6 * number / len(writers))
         table = zones and _zone_results(run, source, zones, errors, outputs)
     return run.result((lambda: to_frame(table)) if table else None)

@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import shapely
 
 from geobiomass.catalogue.species import Taxon
-from geobiomass.errors import InputError, counted
+from geobiomass.errors import counted
 from geobiomass.io.table import Table
 from geobiomass.methods.flags import Flag
 from geobiomass.methods.plots import Tally, dominant_types, stand_types
 from geobiomass.methods.trees import KG_PER_TONNE, TreeRecipe, basal_area_m2
-from geobiomass.spatial.grid import same_crs
-from geobiomass.spatial.polygons import transformer
 from geobiomass.tools.jobs.measure import polygons_of
+from geobiomass.tools.jobs.points import polygon_of, positions
 from geobiomass.tools.jobs.results import flag_column, model_column, with_joined, with_results
 from geobiomass.tools.jobs.run import Run
 
@@ -101,28 +99,8 @@ def _summarise(run: Run, results: dict[str, Any]) -> None:
 
 
 def _with_zones(run: Run, plots: Table, flags: np.ndarray) -> Table:
-    if plots.geometry is None or plots.geometry.crs is None:
-        raise InputError("--zones needs the plots' positions. Give --x, --y and --crs.")
     zones = run.read_table("zones", run.options.zones, geometry=True)
     polygons, crs, _ = polygons_of(run, zones)
-    points = shapely.centroid(plots.geometry.shapes)
-    if not same_crs(plots.geometry.crs, crs):
-        points = shapely.transform(
-            points, transformer(plots.geometry.crs, crs).transform, interleaved=False
-        )
-    zone, plot = shapely.STRtree(points).query(polygons.shapes, predicate="intersects")
-    if not len(plot):
-        raise InputError(
-            f"No plot lies in {zones.name}. Check the CRS, and the order of --x and --y."
-        )
-    largest_first = np.argsort(-shapely.area(polygons.shapes)[zone], kind="stable")
-    zone_of = np.full(len(plots), -1)
-    zone_of[plot[largest_first]] = zone[largest_first]
-    counts = np.bincount(plot, minlength=len(plots))
+    zone, counts = polygon_of(run, positions(plots, crs, "--zones"), polygons.shapes, zones.name)
     flags[counts != 1] |= int(Flag.NO_SINGLE_ZONE)
-    if (counts != 1).any():
-        run.warn(
-            f"{zones.name}: {counted(int((counts == 0).sum()), 'plot')} in no polygon, and "
-            f"{(counts > 1).sum():,} in several, which got the smallest."
-        )
-    return with_joined(plots, replace(zones, geometry=None), zone_of, "_zone")
+    return with_joined(plots, replace(zones, geometry=None), zone, "_zone")

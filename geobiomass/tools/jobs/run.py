@@ -17,6 +17,7 @@ from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
 from geobiomass.io.outputs import Outputs
 from geobiomass.io.sources import Source, find_source, sha256
+from geobiomass.tools.declaration import declared_tools, with_defaults
 from geobiomass.tools.result import Result
 
 if TYPE_CHECKING:
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
     from geobiomass.io.table import Table
 
 RECORD_VERSION = 1
-_LIBRARIES = ("numpy", "rasterio", "pyogrio", "shapely", "pyproj", "numba", "dask")
+RASTER_FORMATS = (".tif", ".tiff")
+_LIBRARIES = ("numpy", "scipy", "rasterio", "pyogrio", "shapely", "pyproj", "numba", "dask")
 
 
 class Run:
@@ -55,6 +57,18 @@ class Run:
     def given(self, option: str) -> bool:
         return getattr(self.options, option, None) not in (None, [])
 
+    def child(self, tool: str, **arguments: Any) -> "Run":
+        """A run of another tool as a step of this one. They share inputs, models and warnings."""
+        child = Run(tool, with_defaults(tool, **arguments))
+        child.record |= {key: self.record[key] for key in ("inputs", "models", "warnings")}
+        child._checksums = self._checksums
+        return child
+
+    def shared_options(self, tool: str) -> dict[str, Any]:
+        """This run's values of the options that the other tool has too."""
+        names = {p.name for t in declared_tools() if t.name == tool for p in t.parameters}
+        return {k: v for k, v in vars(self.options).items() if k in names - {"output"}}
+
     def report_progress(self, done: float) -> None:
         if self.options.progress:
             self.options.progress(done)
@@ -67,7 +81,8 @@ class Run:
             if path not in self._checksums:
                 self._checksums[path] = _in_background(sha256, path)
         entry = {"role": role, "source": str(source), "files": paths}
-        self.record["inputs"].append(entry)
+        if entry not in self.record["inputs"]:
+            self.record["inputs"].append(entry)
 
     def read_table(self, role: str, given: Any, geometry: bool = False) -> "Table":
         if isinstance(given, str | os.PathLike):
@@ -108,8 +123,14 @@ class Run:
         self._outputs.check(self._checksums)
         self.record["outputs"] = [str(path) for path in self._outputs.paths]
 
-    def plan_output_file(self, table: "Table | None" = None, **further: "Table | None") -> None:
-        """Plan --output and the further options named, each with its table once that is known."""
+    def plan_output_file(
+        self,
+        table: "Table | None" = None,
+        own_formats: tuple[str, ...] = (),
+        **further: "Table | None",
+    ) -> None:
+        """Plan --output and the further options named, each with its table once that is known.
+        A file with one of the `own_formats` as its extension is not a table."""
         from geobiomass.io.write_table import check_writable
 
         given = (
@@ -128,7 +149,8 @@ class Run:
             outputs.check(self._checksums)
         self.record["outputs"][1:1] = map(str, others)
         for path, each in files:
-            check_writable(path, each)
+            if path.suffix.lower() not in own_formats:
+                check_writable(path, each)
 
     def staged(self, path: Path) -> Path:
         """Where to write a planned output."""

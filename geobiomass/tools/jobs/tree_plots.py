@@ -8,12 +8,12 @@ import shapely
 
 from geobiomass.catalogue.quantities import M2_PER_HA, option_name
 from geobiomass.errors import InputError, counted, listing
-from geobiomass.io.crs import settle_crs
 from geobiomass.io.table import Geometry, Table
 from geobiomass.methods.plots import stems_by_angle_count, stems_in_circles
 from geobiomass.tools.declaration import as_number
 from geobiomass.tools.jobs.columns import Columns
 from geobiomass.tools.jobs.keys import key_columns, key_numbers, spelled
+from geobiomass.tools.jobs.points import points_at, points_from
 from geobiomass.tools.jobs.run import Run
 
 _DESIGNS = ("trees_per_ha", "plot_area", "circles", "basal_area_factor")
@@ -118,7 +118,7 @@ class PlotColumns:
             (source, x), (other, y) = (self.columns.find(n, getattr(options, n)) for n in "xy")
             if source is not other:
                 raise InputError("--x and --y must be columns of the same table. Check them.")
-            with_points = replace(source, geometry=self._points(source, x, y))
+            with_points = replace(source, geometry=points_from(self._run, source, x, y))
             trees, plots = (with_points, plots) if source is trees else (trees, with_points)
         if plots is not None and plots.geometry is None and trees.geometry is not None:
             plots = replace(plots, geometry=_centres(trees.geometry, self._plot, len(plots)))
@@ -127,27 +127,13 @@ class PlotColumns:
             trees = replace(trees, geometry=Geometry(shapes, plots.geometry.crs))
         return trees, plots
 
-    def _points(self, table: Table, *columns: str) -> Geometry:
-        x, y = (table.numbers(column, self._run.options.missing) for column in columns)
-        known = np.isfinite(x) & np.isfinite(y)
-        if not known.any():
-            raise InputError(f"{table.name} has no coordinates in {listing(columns)}. Check them.")
-        bounds = (x[known].min(), y[known].min(), x[known].max(), y[known].max())
-        if (crs := settle_crs(None, self._run.given_crs(), bounds, table.name)) is None:
-            raise InputError("--x and --y need their CRS. Give it with --crs, such as EPSG:3067.")
-        return Geometry(_points_at(x, y), crs)
-
-
-def _points_at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(x) & np.isfinite(y), shapely.points(x, y), np.array(None))
-
 
 def _centres(trees: Geometry, plot: np.ndarray, count: int) -> Geometry:
     xy, owner = shapely.get_coordinates(trees.shapes, return_index=True)
     index = plot[owner] + 1
     sums: Any = [np.bincount(index, weights, count + 1)[1:] for weights in (*xy.T, None)]
     points = np.where(sums[2] > 0, sums[2], np.nan)
-    return Geometry(_points_at(sums[0] / points, sums[1] / points), trees.crs)
+    return Geometry(points_at(sums[0] / points, sums[1] / points), trees.crs)
 
 
 def _circles(texts: list[str]) -> list[tuple[float, float]]:

@@ -28,7 +28,7 @@ def run_zonal(options: SimpleNamespace) -> Result:
     run.plan_output_file()
     grid = raster.grid
     rule = area_rule(run, grid.crs, grid.bounds, str(raster))
-    zones = Zones(run, grid, rule, planes=1)
+    zones = Zones(run, run.read_table("zones", options.zones, geometry=True), grid, rule, planes=1)
     run.plan_output_file(zones.layer)
     reader = RasterReader(raster, grid, options.missing)
     extremes: set[float] = set()

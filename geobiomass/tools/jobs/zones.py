@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from geobiomass.errors import InputError
+from geobiomass.io.table import Table
 from geobiomass.spatial.grid import Grid, Window
 from geobiomass.spatial.zones import ZoneTotals, lay_over
 from geobiomass.tools.jobs.measure import polygons_of
@@ -12,8 +13,8 @@ from geobiomass.tools.jobs.run import Run
 
 
 class Zones:
-    def __init__(self, run: Run, grid: Grid, rule: str, planes: int) -> None:
-        self.layer = run.read_table("zones", run.options.zones, geometry=True)
+    def __init__(self, run: Run, layer: Table, grid: Grid, rule: str, planes: int) -> None:
+        self.layer = layer
         polygons, crs, self._flags = polygons_of(run, self.layer)
         self._absent = polygons.absent
         self.outlines, outside_ha = lay_over(polygons.shapes, crs, grid, rule, self.layer.name)

@@ -1,0 +1,42 @@
+"""The results of `estimate`, `change`, `compare` and `fit` as lines of text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from geobiomass.errors import counted
+from geobiomass.report.numbers import amount
+
+_ROWS_SHOWN = 30
+
+
+def text_table(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> list[str]:
+    """Those of the columns that the rows have."""
+    shown = [name for name in columns if any(row.get(name) not in (None, "") for row in rows)]
+    cells = [shown, *([_cell(row.get(name)) for name in shown] for row in rows[:_ROWS_SHOWN])]
+    is_text = [any(isinstance(row.get(name), str) for row in rows) for name in shown]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = [
+        "  ".join(
+            cell.ljust(width) if text else cell.rjust(width)
+            for cell, width, text in zip(row, widths, is_text, strict=True)
+        )
+        for row in cells
+    ]
+    more = ["and more, in the output"] * (len(rows) > _ROWS_SHOWN)
+    return [f"  {line}".rstrip() for line in (*lines, *more)]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return amount(value)
+    return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def estimate_lines(record: dict[str, Any]) -> list[str]:
+    totals, method = record["totals"], record["method"]
+    heading = f"{method['value']}: {method['estimator']}; {counted(totals['n'], 'plot')}"
+    if "r2" in method:
+        heading += f"; R² {amount(method['r2'])}"
+    columns = ("group", "n", "mean", "se", "model_se", "u95_pct", "area_ha", "total", "total_se")
+    rows = [{"group": "all"} | totals, *record.get("groups", [])]
+    return [heading, *text_table(rows, (*columns, "flags"))]

@@ -5,6 +5,7 @@ The names in `__all__` are the public interface. The submodules are private.
 
 from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
+from geobiomass.tools.change import change
 from geobiomass.tools.demo import demo
 from geobiomass.tools.estimate import estimate
 from geobiomass.tools.map import map
@@ -20,6 +21,7 @@ __all__ = [
     "ModelInfo",
     "Result",
     "__version__",
+    "change",
     "demo",
     "estimate",
     "map",

@@ -78,6 +78,7 @@ MODEL_INPUTS = {
 M2_PER_HA = 10_000
 CO2_PER_CARBON = 44 / 12
 DEFAULT_CARBON_FRACTION = 0.5
+HIGHEST_CARBON_T_HA = 20_000  # deep peat holds a few thousand
 
 
 def option_name(variable: str) -> str:

@@ -164,6 +164,15 @@ class RasterReader:
         values *= ~missing
         return values, missing
 
+    def beyond(self, window: Window) -> np.ndarray:
+        """The cells that lie outside the raster's extent. A resampled one is taken to have none."""
+        if self.offset is None:
+            return np.zeros((window.height, window.width), bool)
+        rows = np.arange(window.height) + window.row + self.offset[0]
+        cols = np.arange(window.width) + window.col + self.offset[1]
+        own = self.raster.grid
+        return ((rows < 0) | (rows >= own.height))[:, None] | (cols < 0) | (cols >= own.width)
+
     def _stored(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         dataset, band = self._handle(), self.raster.band
         shape = (window.height, window.width)

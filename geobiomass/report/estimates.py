@@ -40,3 +40,19 @@ def estimate_lines(record: dict[str, Any]) -> list[str]:
     columns = ("group", "n", "mean", "se", "model_se", "u95_pct", "area_ha", "total", "total_se")
     rows = [{"group": "all"} | totals, *record.get("groups", [])]
     return [heading, *text_table(rows, (*columns, "flags"))]
+
+
+def change_lines(record: dict[str, Any]) -> list[str]:
+    totals, unit = record["totals"], "t_yr" if "change_t_yr" in record["totals"] else "t_ha_yr"
+    per = "/yr" if unit == "t_yr" else "/ha/yr"
+    labels = {"remaining": "Forest remaining forest", "gained": "Gained", "lost": "Lost"}
+    labels |= {"gain": "Gain", "loss": "Loss", "change": "Change in carbon", "co2": "As CO2"}
+    rows = [
+        {"": label, "ha": totals.get(f"{name}_ha"), "se": totals.get(f"{name}_{unit}_se")}
+        | {"amount": totals[f"{name}_{unit}"], "unit": f"t {'CO2' if name == 'co2' else 'C'}{per}"}
+        for name, label in labels.items()
+        if f"{name}_{unit}" in totals
+    ]
+    lines = [record["method"]["signs"], *text_table(rows, ("", "ha", "amount", "se", "unit"))]
+    columns = ("group", "n", "change_t_ha_yr", "change_t_yr", f"change_{unit}_se", "flags")
+    return lines + (["", *text_table(record["groups"], columns)] if "groups" in record else [])

@@ -15,6 +15,7 @@ _WIDTH = 100
 def summarise(record: dict[str, Any]) -> str:
     """The totals, flags, warnings and outputs."""
     own = {"trees": _tree_totals, "estimate": estimates.estimate_lines}
+    own |= {"change": estimates.change_lines}
     totals = own.get(record["tool"], _totals)
     explained = record["options"].get("explain") and "species" in record["method"]
     choices = explain_choices(record["method"]) if explained else []
@@ -78,7 +79,7 @@ def _uncertainty(record: dict[str, Any]) -> list[str]:
     account = record.get("uncertainty")
     if not account or not account["sources"]:
         return []
-    lines = ["Uncertainty (± is half the 95 % interval)"]
+    lines = ["Uncertainty" + " (± is half the 95 % interval)" * ("u95_pct" in account)]
     if not account["complete"]:
         lines = ["Uncertainty: the part that is known"]
     lines += [

@@ -55,6 +55,11 @@ class Cut:
         met = (wanted @ (sums[count + 2 :] > 0)).astype(np.uint32)
         return Coverage(self.zones, sums[:count], sums[count], sums[count + 1], met)
 
+    def with_whole(self, planes: np.ndarray, hectares: np.ndarray) -> np.ndarray:
+        """The sums of planes that have no NaN: a row for each zone, and last the whole block's."""
+        whole = np.einsum("prc,rc->p", planes, np.broadcast_to(hectares, planes.shape[1:]))
+        return np.vstack([self.cover(planes, hectares).sums.T, whole])
+
 
 class Outlines:
     """Polygons as chains of edges, in a grid's columns and rows."""

@@ -1,6 +1,6 @@
 """Finding a run's inputs among the columns of its tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,15 @@ class Columns:
         for row in np.flatnonzero((values < 0) | (values > VARIABLES[variable].highest))[:1]:
             raise implausible(variable, values[row], source.place(row, column))
         return values
+
+    def numbers_or_constant(
+        self, option: str, given: Any, usual: Sequence[str] = ()
+    ) -> tuple[np.ndarray, Callable[[int], str]]:
+        """An option's values, unchecked, and what names the place of each."""
+        if not self.locate(given) and (value := as_number(given)) is not None:
+            return np.full(len(self._sources[0]), value), lambda _: option_name(option)
+        source, column = self.find(option, given, usual)
+        return source.numbers(column, self._run.options.missing), lambda r: source.place(r, column)
 
     def deviations(self, stated: InputUncertainty) -> np.ndarray:
         """An input's standard errors; NaN if they are given in percent."""

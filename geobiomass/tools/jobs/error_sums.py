@@ -69,16 +69,11 @@ class ErrorSources:
                 planes *= hectares
             unknown = np.isnan(planes[2]) & ~np.isnan(present)
             planes[:, np.isnan(present) | unknown] = 0
-            sums[:, self.names.index(name)] = _sums(cut, planes, hectares)
+            sums[:, self.names.index(name)] = cut.with_whole(planes, hectares)
             if unknown.any():
                 lacking = np.where(unknown, present, 0)[None]
-                sums[:, self.names.index(UNKNOWN)] += _sums(cut, lacking, hectares)
+                sums[:, self.names.index(UNKNOWN)] += cut.with_whole(lacking, hectares)
         return sums
-
-
-def _sums(cut: Cut, planes: np.ndarray, hectares: np.ndarray) -> np.ndarray:
-    whole = np.einsum("prc,rc->p", planes, np.broadcast_to(hectares, planes.shape[1:]))
-    return np.vstack([cut.cover(planes, hectares).sums.T, whole])
 
 
 class ErrorTotals:

@@ -86,7 +86,7 @@ def estimates(
         )
     run.record["method"] |= _method(run, estimator)
     if with_errors:
-        errors = estimator.mean_errors(np.zeros(int(design.counts.sum()), int), 1)
+        errors = estimator.errors_by([])
         both = added([errors, Errors.of_one("sampling", np.array([whole["se"]]))])
         run.record["uncertainty"] = {"of": "mean", **error_budget(both), "omitted": []}
         if errors.unknown[0] > 0:
@@ -117,7 +117,7 @@ def _painter(run: Run, estimator: Estimator) -> Painter:
     if is_raster != isinstance(design.forest_map, RasterMaps):
         raise InputError("--map is a .tif with --raster, and a layer such as .gpkg otherwise.")
     if isinstance(estimator, AssistedEstimator):
-        return lambda f: {"mean": estimator.design_matrix(f) @ estimator.regression.coefficients}
+        return lambda f: {"mean": estimator.predict(f)}
     columns = [name for name in design.strata if name != REGION]
     labels, results = estimator.table(columns)
 

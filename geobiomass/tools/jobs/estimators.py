@@ -36,8 +36,9 @@ class Estimator:
         rows = np.flatnonzero(design.counts)
         if np.isnan(y[rows]).all():
             raise InputError(f"{design.plots.name} has no plot with a value. Check --value.")
+        self.never_negative = not (y[rows] < 0).any()
         self._y, self._x = y[rows], np.ones(len(rows)) if x is None else x[rows]
-        self._errors = errors and errors.take(rows)
+        self._errors = None if errors is None else errors.take(rows)
         labels, stratum, of_parts = design.numbered(design.strata)
         weight = design.weight[rows]
         self._sampled = np.ones(0, bool)  # of the parts
@@ -72,14 +73,18 @@ class Estimator:
             )
         return measured
 
-    def table(self, columns: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
-        """The groups by these columns, and their results."""
+    def _groups(self, columns: list[str]) -> tuple[pd.DataFrame, np.ndarray, np.ndarray | None]:
         labels, group, of_parts = self.design.numbered(columns)
         if REGION in labels:  # plots in no region are part of the sample, but of no group
             inside = (labels[REGION] >= 0).to_numpy()
             number = np.where(inside, inside.cumsum() - 1, -1)
             labels, group = labels[inside].reset_index(drop=True), number[group]
             of_parts = None if of_parts is None else number[of_parts]
+        return labels, group, of_parts
+
+    def table(self, columns: list[str]) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """The groups by these columns, and their results."""
+        labels, group, of_parts = self._groups(columns)
         found, freedom = self._estimate(group, len(labels), of_parts)
         marks = {"no_plot": found["n"] == 0, "one_plot": (found["n"] > 0) & np.isnan(found["se"])}
         marks["variance_borrowed"] = found.pop("borrowed", False)
@@ -89,7 +94,7 @@ class Estimator:
             marks["area_left_out"] = (found["unsampled_ha"] > 0) & (found["n"] > 0)
         model_se: Any = 0
         if self._errors is not None:
-            model_se = self._model_se(group, len(labels), found["mean"])
+            model_se = self.errors_by(columns).se() + 0 * found["mean"]
             found |= {"model_se": model_se, "combined_se": np.hypot(found["se"], model_se)}
             if "total" in found:
                 of_total = model_se * found.get("per_total", found["area_ha"])
@@ -121,15 +126,14 @@ class Estimator:
             columns["total_se"] = np.sqrt(area.total_variance)
         return columns, found.freedom
 
-    def mean_errors(self, group: np.ndarray, count: int) -> Errors:
+    def errors_by(self, columns: list[str]) -> Errors:
         """The model errors of the groups' weighted means."""
         assert self._errors is not None
+        labels, group, _ = self._groups(columns)
         weight = self.sample.weight * ~np.isnan(self._y)
-        base = np.append(sums_by(group, weight * self._x, count), np.nan)[group]
-        return self._errors.scaled(weight / np.where(base != 0, base, np.nan)).summed(group, count)
-
-    def _model_se(self, group: np.ndarray, count: int, mean: np.ndarray) -> np.ndarray:
-        return np.where(np.isnan(mean), np.nan, self.mean_errors(group, count).se())
+        base = np.append(sums_by(group, weight * self._x, len(labels)), np.nan)[group]
+        share = weight / np.where(base != 0, base, np.nan)
+        return self._errors.scaled(share).summed(group, len(labels))
 
 
 _ORDER = (
@@ -201,6 +205,10 @@ class AssistedEstimator(Estimator):
     def terms(self) -> list[str]:
         levels = (f"{name} = {level}" for name, each in self._levels.items() for level in each)
         return ["intercept", *self.design.numeric, *levels]
+
+    def predict(self, frame: pd.DataFrame) -> np.ndarray:
+        found = self.design_matrix(frame) @ self.regression.coefficients
+        return np.maximum(found, 0) if self.never_negative else found
 
     def design_matrix(self, frame: pd.DataFrame) -> np.ndarray:
         levels = (frame[name] == level for name, each in self._levels.items() for level in each)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.catalogue.quantities import CO2_PER_CARBON, option_name
+from geobiomass.catalogue.quantities import CO2_PER_CARBON, HIGHEST_CARBON_T_HA, option_name
 from geobiomass.errors import InputError, counted, listing
 from geobiomass.io.rasters import RasterReader
 from geobiomass.io.table import Table
@@ -24,7 +24,6 @@ from geobiomass.tools.jobs.join import Rows, apply_where
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.stated_errors import stated_errors
 
-_HIGHEST_CARBON_T_HA = 20_000  # deep peat holds a few thousand
 _MODEL_OPTIONS = ("model", "volume", "species", "age", "roots", "carbon_fraction", "components")
 
 
@@ -151,7 +150,7 @@ def _read_pools(run: Run, rows: Rows) -> tuple[dict[str, np.ndarray], np.ndarray
         if f"carbon_{pool}" in pools or column in columns.values():
             raise InputError(f"--pool has {name or column} twice. Give each pool once.")
         values = table.numbers(column, run.options.missing)
-        for row in np.flatnonzero((values < 0) | (values > _HIGHEST_CARBON_T_HA)):
+        for row in np.flatnonzero((values < 0) | (values > HIGHEST_CARBON_T_HA)):
             raise InputError(
                 f"{table.place(row, column)}: {values[row]:g} is not a carbon density in t C/ha. "
                 f"Convert the values, or add --missing={values[row]:g} if it means no data."

@@ -59,7 +59,8 @@ def explained(candidates: list[Candidate]) -> dict[str, str | None]:
 
 
 def record_models(run: Run, models: list[Model]) -> None:
-    for model in dict.fromkeys(models):
+    recorded = {entry["id"] for entry in run.record["models"]}
+    for model in (model for model in dict.fromkeys(models) if model.id not in recorded):
         keys = ("id", "title", "kind", "citation", "status", "notes")
         errors = {k: getattr(model, k) * model.has_errors for k in ("error_basis", "error_omits")}
         run.record["models"].append({key: getattr(model, key) for key in keys} | errors)

@@ -165,6 +165,8 @@ class Run:
             for each in filter(None, (outputs, *self._further)):
                 stack.enter_context(each)
             yield outputs
+            for each in filter(None, (outputs, *self._further)):
+                each.check(self._checksums)  # against the inputs that were opened meanwhile
             self._complete_record()
             if outputs:
                 text = json.dumps(self.record, indent=2, ensure_ascii=False, allow_nan=False)

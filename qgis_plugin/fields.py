@@ -8,6 +8,7 @@ optional too, or a saved model would become invalid whenever a tool gains one.
 from __future__ import annotations
 
 import re
+import shlex
 from typing import Any, Iterator
 
 from qgis.core import (
@@ -21,10 +22,12 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
+    QgsProcessingParameterMapLayer,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsRasterLayer,
 )
 
 from .declarations import MODELS
@@ -157,6 +160,38 @@ class Raster(Field):
         return [form.raster(self.name)]
 
 
+class Rasters(Field):
+    def parameters(self) -> Iterator[Any]:
+        kind = QgsProcessing.SourceType.TypeRaster
+        label = f"{self.label}, known by their layers' names"
+        yield QgsProcessingParameterMultipleLayers(self.name, label, kind, optional=True)
+
+    def values(self, form: Form) -> list[Any]:
+        layers = form.get("LayerList", self.name) or []
+        return [f"{layer.name()}={raster_path(layer, 0)}" for layer in layers]
+
+
+class AnyLayer(Vector):
+    def parameters(self) -> Iterator[Any]:
+        kinds = QgsProcessing.SourceType
+        types = [kinds.TypeVector, kinds.TypeRaster]
+        yield QgsProcessingParameterMapLayer(self.name, self.label, None, self.optional, types)
+
+    def values(self, form: Form) -> list[Any]:
+        layer = form.get("Layer", self.name)
+        return (
+            [raster_path(layer, 0)] if isinstance(layer, QgsRasterLayer) else super().values(form)
+        )
+
+
+class Pairs(Field):
+    def values(self, form: Form) -> list[Any]:
+        try:
+            return list(shlex.split(form.get("String", self.name) or ""))
+        except ValueError:
+            raise QgsProcessingException(f"{self.label}: a quotation mark is not closed.") from None
+
+
 class Keys(Field):
     def parameters(self) -> Iterator[Any]:
         yield _field(self.name, self.label, "INPUT", several=True)
@@ -206,10 +241,10 @@ class Attribute(Field):
                 yield advanced(_field(name, label, "INPUT"), name != self.name)
         if self.option["named"]:
             yield from map(advanced, self._further_species())
-        in_table = _field(
-            f"{self.joined}_{self.name}", f"{self.label} in the {self.joined_word}", self.joined
-        )
-        yield advanced(in_table, self._is_raster)
+        if self.joined:
+            label = f"{self.label} in the {self.joined_word}"
+            in_table = _field(f"{self.joined}_{self.name}", label, self.joined)
+            yield advanced(in_table, self._is_raster)
         label = f"{self.label}: one value for all"
         yield advanced(QgsProcessingParameterString(f"{self.name}_CONSTANT", label, optional=True))
 
@@ -288,6 +323,9 @@ _BY_KIND: dict[str, type[Field]] = {
     "layer": Vector,
     "table": Vector,
     "raster": Raster,
+    "rasters": Rasters,
+    "result": AnyLayer,
+    "pairs": Pairs,
     "column": Attribute,
     "cells": Attribute,
     "table_column": TableColumns,

@@ -65,7 +65,7 @@ def open_results(context: Any, written: list[Path], every_map: bool, feedback: A
     maps = [p for p in written if p.suffix == ".tif" and (every_map or p.stem == "carbon_t_ha")]
     for path in maps:
         _add_overviews(path, feedback)
-    for path in (*maps, *(path for path in written if path.suffix == ".gpkg")):
+    for path in (*maps, *(path for path in written if path.suffix in (".gpkg", ".csv"))):
         # Filled zones would hide the map under them.
         open_layer(context, path, layer_title(path), outlines=path.stem == "zones")
 

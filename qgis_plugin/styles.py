@@ -30,6 +30,7 @@ from qgis.PyQt.QtGui import QColor
 from .declarations import COLUMN_LABELS, FLAGS
 
 _VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
+_DIVERGING = ("#8c510a", "#d8b365", "#f5f5f5", "#5ab4ac", "#01665e")
 _CLASSES = 7
 _MOST_LABELS = 400
 _SAMPLED_CELLS = 1_000_000
@@ -57,9 +58,9 @@ def _alias(name: str) -> str:
     return COLUMN_LABELS.get(name, "")
 
 
-def _ramp() -> QgsGradientColorRamp:
-    first, *middle, last = map(QColor, _VIRIDIS)
-    stops = [QgsGradientStop(i / (len(_VIRIDIS) - 1), c) for i, c in enumerate(middle, 1)]
+def _ramp(signed: bool = False) -> QgsGradientColorRamp:
+    first, *middle, last = map(QColor, _DIVERGING if signed else _VIRIDIS)
+    stops = [QgsGradientStop(i / (len(middle) + 1), c) for i, c in enumerate(middle, 1)]
     return QgsGradientColorRamp(first, last, False, stops)
 
 
@@ -74,21 +75,24 @@ def _round_limits(low: float, high: float) -> list[float]:
 
 def _ramp_raster(layer: Any) -> None:
     provider = layer.dataProvider()
-    high = provider.cumulativeCut(1, 0, 0.995, QgsRectangle(), _SAMPLED_CELLS)[1]
+    low, high = provider.cumulativeCut(1, 0.005, 0.995, QgsRectangle(), _SAMPLED_CELLS)
+    signed = provider.bandStatistics(1, sampleSize=_SAMPLED_CELLS).minimumValue < 0
+    high = max(-low, high) if signed else high
     if not high > 0:  # a map of one value, or nearly, has no histogram to cut
         high = provider.bandStatistics(1).maximumValue
     high = _round_limits(0, high if high > 0 else 1)[-1]
-    function = QgsColorRampShader(0, high, _ramp())
-    function.classifyColorRamp(len(_VIRIDIS))
+    low = -high if signed else 0
+    function = QgsColorRampShader(low, high, _ramp(signed))
+    function.classifyColorRamp(len(_DIVERGING if signed else _VIRIDIS))
     legend = QgsColorRampLegendNodeSettings()
     unit = layer.name().rpartition(" (")[2].rstrip(")") if " (" in layer.name() else ""
-    legend.setMinimumLabel(f"0 {unit}")
+    legend.setMinimumLabel(f"{low:g} {unit}")
     legend.setMaximumLabel(f"{high:g} {unit} or more")
     function.setLegendSettings(legend)
-    shader = QgsRasterShader(0, high)
+    shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(function)
     renderer = QgsSingleBandPseudoColorRenderer(provider, 1, shader)
-    renderer.setClassificationMin(0)
+    renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     layer.setRenderer(renderer)
 
@@ -113,6 +117,8 @@ def _graduate(layer: Any, mean_unit: str) -> None:
         ("carbon_tha", " t C/ha"),
         ("carbon_kg", " kg C"),
         ("mean", f" {mean_unit}"),
+        ("change_t_ha_yr", " t C/ha/yr"),
+        *[(name, "") for name in layer.fields().names() if name.endswith("_diff")][:1],
     )
     names = layer.fields().names()
     # The results come last, so the last of these is this run's and not the input's.
@@ -123,7 +129,9 @@ def _graduate(layer: Any, mean_unit: str) -> None:
     low, high = layer.minimumValue(index), layer.maximumValue(index)
     if not (isinstance(low, (int, float)) and isinstance(high, (int, float))):
         return
-    limits, ramp, ranges = _round_limits(low, high), _ramp(), []
+    signed = low < 0 < high
+    low, high = (-max(-low, high), max(-low, high)) if signed else (low, high)
+    limits, ramp, ranges = _round_limits(low, high), _ramp(signed), []
     for number, (lower, upper) in enumerate(zip(limits, limits[1:])):
         colour = ramp.color(number / max(len(limits) - 2, 1))
         label = f"{lower:g} \u2013 {upper:g}{unit}"

@@ -28,6 +28,14 @@ from .fields import advanced, field_for
 from .form import Form
 from .layer_files import VectorInput
 
+_DATA = ("layer", "table", "raster", "result")
+_FILTERS = {
+    "output_picture": "PNG files (*.png)",
+    "output_map": "GeoPackage, from polygons (*.gpkg);;GeoTIFF, from rasters (*.tif)",
+    "output_model": "Model files (*.toml)",
+    "text": "HTML files (*.html)",
+}
+
 
 class ToolAlgorithm(Algorithm):
     def __init__(self, tool: dict[str, Any]) -> None:
@@ -46,7 +54,7 @@ class ToolAlgorithm(Algorithm):
         return str(self._tool["title"])
 
     def group(self) -> str:
-        takes_data = any(o["kind"] in ("layer", "table", "raster") for o in self._tool["options"])
+        takes_data = any(o["kind"] in _DATA for o in self._tool["options"])
         return "" if takes_data else GETTING_STARTED
 
     def shortHelpString(self) -> str:
@@ -78,24 +86,23 @@ class ToolAlgorithm(Algorithm):
             else:
                 self.addParameter(
                     QgsProcessingParameterFileDestination(
-                        name, title, "PNG files (*.png)", None, True, False
+                        name, title, _FILTERS[option["kind"]], None, True, False
                     )
                 )
-        if kind == "text":
+        if kind in _FILTERS:
             self.addParameter(
-                QgsProcessingParameterFileDestination("OUTPUT", label, "HTML files (*.html)")
+                QgsProcessingParameterFileDestination("OUTPUT", label, _FILTERS[kind])
             )
-            return
-        if kind == "output_file":
+            if kind == "text":
+                return
+        elif kind == "output_file":
             self.addParameter(QgsProcessingParameterVectorDestination("OUTPUT", self.displayName()))
         else:
             self.addParameter(QgsProcessingParameterBoolean("LOAD", "Open the results", True, True))
             self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", label))
         for name, file in self._tool["files"].items():
-            make = (
-                QgsProcessingOutputRasterLayer
-                if file.endswith(".tif")
-                else QgsProcessingOutputVectorLayer
+            make = {".tif": QgsProcessingOutputRasterLayer, ".png": QgsProcessingOutputFile}.get(
+                Path(file).suffix, QgsProcessingOutputVectorLayer
             )
             self.addOutput(make(name, loading.layer_title(Path(file))))
         for name in self._tool["totals"]:
@@ -130,6 +137,8 @@ class ToolAlgorithm(Algorithm):
             for option in self._tool["further_outputs"]
             if Form(self, parameters, context).has(option["qgis_name"])
         }
+        if "MAP" in further:
+            further["MAP"] = ("--map", self._map_path(further["MAP"][1]))
         paths = {name: path for name, (_, path) in further.items()}
         try:
             # QGIS has asked about replacing already.
@@ -160,9 +169,21 @@ class ToolAlgorithm(Algorithm):
         record = json.loads(printed)
         for warning in record["warnings"]:
             feedback.pushWarning(self._in_form_terms(warning, names))
-        for path in paths.values():
+        for name, path in paths.items():
+            if name == "MAP":
+                loading.open_layer(context, Path(path), Path(path).stem)
             loading.style_when_loaded(context, path)
         return {**self._results(record, destination, parameters, context, feedback), **paths}
+
+    def _map_path(self, path: str) -> str:
+        """A temporary file gets the first extension on offer, whatever the inputs are."""
+        of_rasters = any(
+            option["kind"] in ("rasters", "result") and isinstance(value, str)
+            for option, value in self._values
+        )
+        return (
+            str(Path(path).with_suffix(".tif")) if of_rasters and path.endswith(".gpkg") else path
+        )
 
     def _resolve(self, kind: str, parameters: dict[str, Any], name: str, context: Any) -> str:
         resolve = (
@@ -182,6 +203,8 @@ class ToolAlgorithm(Algorithm):
         results.update({name: str(path) for name, path in files.items() if path in written})
         if self._tool["output"]["kind"] == "output_file":
             loading.style_when_loaded(context, destination, unit=record["method"].get("unit", ""))
+        elif self._tool["output"]["kind"] == "output_model":
+            feedback.pushInfo(f"Diagnostic plots: {written[1]}")
         elif self.parameterAsBoolean(parameters, "LOAD", context):
             asked = bool(record["options"].get("layers"))
             loading.open_results(context, written, asked, feedback)
@@ -206,7 +229,11 @@ class ToolAlgorithm(Algorithm):
 
 
 def _is_of_joined_table(parameter: Any, option: dict[str, Any]) -> bool:
-    return option["kind"] != "keys" and parameter.name().startswith(f"{option['joined'].upper()}_")
+    return (
+        bool(option["joined"])
+        and option["kind"] != "keys"
+        and parameter.name().startswith(f"{option['joined'].upper()}_")
+    )
 
 
 def _model_help(kinds: list[str]) -> list[str]:

@@ -20,6 +20,8 @@ from geobiomass.tools.declaration import REQUIRED, Parameter, Tool, declared_too
 ROOT = Path(__file__).parents[1]
 FOLDER = "geobiomass_qgis"  # not the engine's name, which QGIS's Python may have too
 PACKAGE_PARTS = ("geobiomass", "sample_layers/data", "pyproject.toml", "README.md", "LICENSE")
+JOINED = ("table", "plots")
+PICKED = ("column", "own_column", "own_columns", "keys")
 COLUMN_LABELS = {
     "area_ha": "Area (ha)",
     "valid_ha": "Area with a value (ha)",
@@ -38,6 +40,21 @@ COLUMN_LABELS = {
     "mean_height_m": "Mean height (m)",
     "stand_type": "Stand type (70 % rule)",
     "leaf_type": "Leaf type (80 % rule)",
+    "dominant_type": "Dominant type (by volume)",
+    "stems_ha": "Trees per hectare that it stands for",
+    "carbon_u95_pct": "Carbon, 95 % uncertainty (%)",
+    "error_sources": "Sources of error (% of carbon)",
+    "se": "Standard error of the mean",
+    "total_se": "Standard error of the total",
+    "change_t_yr": "Change in carbon (t C/yr)",
+    "change_t_yr_se": "Change in carbon, standard error (t C/yr)",
+    "change_t_ha_yr": "Change in carbon (t C/ha/yr)",
+    "co2_t_yr": "Emission, or removal if negative (t CO2/yr)",
+    "lowest": "Lowest mean",
+    "highest": "Highest mean",
+    "lowest_t": "Lowest total (t)",
+    "highest_t": "Highest total (t)",
+    "rows": "Rows used",
     "model": "Model",
     "flags": "Flags",
 }
@@ -65,13 +82,16 @@ def tool_entry(tool: Tool) -> dict[str, Any]:
     outputs = [p.option for p in tool.parameters if p.name == "output"]
     written = [p for p in tool.parameters if p.option.kind.startswith("output_")]
     inputs = [p for p in tool.parameters if p not in written and p.name != "overwrite"]
-    joined = next((p.name for p in inputs if p.option.kind == "table" and not p.positional), "")
+    joined = next((p.name for p in inputs if p.name in JOINED and not p.positional), "")
+    options = [option_entry(p, p is inputs[0]) | {"joined": joined} for p in inputs]
+    if inputs[0].option.kind == "result":  # it may be a raster, so no field can be picked from it
+        options = [o | {"kind": "text"} if o["kind"] in PICKED else o for o in options]
     output = {"kind": outputs[0].kind, "label": outputs[0].label} if outputs else None
     return {
         "name": tool.name,
         "title": tool.title,
         "description": tool.description,
-        "options": [option_entry(p, p is inputs[0]) | {"joined": joined} for p in inputs],
+        "options": options,
         "output": output or {"kind": "text", "label": "Description"},
         "further_outputs": [option_entry(p, False) for p in written if p.name != "output"],
         "totals": tool.totals,
@@ -98,6 +118,8 @@ def declarations(package: dict[str, bytes]) -> dict[str, Any]:
         label, unit = describe(name)
         labels |= {f"{name}_t_ha": f"{label} ({unit}/ha)", f"{name}_t": f"{label} ({unit})"}
         labels[f"{name}_kg"] = f"{label} (kg{unit[1:]})"
+        for ending, own in (("t", unit), ("t_ha", f"{unit}/ha"), ("kg", f"kg{unit[1:]}")):
+            labels[f"{name}_{ending}_se"] = f"{label}, standard error ({own})"
     keys = ("id", "title", "kind", "citation")
     return {
         "version": geobiomass.__version__,

@@ -105,7 +105,7 @@ def test_every_tool_is_an_algorithm_with_every_option(qgis):
     for tool in declared_tools():
         described = json.loads(qgis.call("help", f"geobiomass:{tool.name}", "--json").stdout)
         expected = {p.name.upper() for p in tool.parameters if p.name != "overwrite"} | {"OUTPUT"}
-        if (first := tool.parameters[0]).option.kind in ("layer", "table", "raster"):
+        if (first := tool.parameters[0]).option.kind in ("layer", "table", "raster", "result"):
             expected = expected - {first.name.upper()} | {"INPUT"}
         assert expected <= set(described["parameters"])
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+from geobiomass.report.style import COLOURS, plain
 
 Curve = tuple[str, np.ndarray, np.ndarray]  # a label, values, and where they are in range
 
@@ -20,18 +19,18 @@ def draw_curves(
     figure = Figure(figsize=(9, 5.5), layout="constrained")
     axes = figure.subplots()
     for number, (label, values, in_range) in enumerate(curves):
-        named = number < len(_COLOURS)
+        named = number < len(COLOURS)
         look: dict[str, Any] = (
-            {"color": _COLOURS[number], "lw": 2, "zorder": 9 - number / 9}
+            {"color": COLOURS[number], "lw": 2, "zorder": 9 - number / 9}
             if named
             else {"color": "0.75", "lw": 1}
         )
-        if number == len(_COLOURS):
+        if number == len(COLOURS):
             label = f"{len(curves) - number} others"
         axes.plot(
             dbh,
             np.where(in_range, values, np.nan),
-            label=label if number <= len(_COLOURS) else None,
+            label=label if number <= len(COLOURS) else None,
             **look,
         )
         if named:
@@ -41,6 +40,6 @@ def draw_curves(
     axes.set_xlabel(
         "Diameter at breast height (cm), with typical heights; dotted outside a model's range"
     )
-    axes.spines[["top", "right"]].set_visible(False)
+    plain(axes)
     axes.legend(frameon=False, loc="upper left")
     figure.savefig(path, dpi=120)

@@ -56,3 +56,28 @@ def change_lines(record: dict[str, Any]) -> list[str]:
     lines = [record["method"]["signs"], *text_table(rows, ("", "ha", "amount", "se", "unit"))]
     columns = ("group", "n", "change_t_ha_yr", "change_t_yr", f"change_{unit}_se", "flags")
     return lines + (["", *text_table(record["groups"], columns)] if "groups" in record else [])
+
+
+def compare_lines(record: dict[str, Any]) -> list[str]:
+    totals, method = record["totals"], record["method"]
+    heading = (
+        f"{record['options']['quantity']}: {amount(totals['lowest'])} to "
+        f"{amount(totals['highest'])} {method['unit']}. Differences are from {method['reference']}."
+    )
+    columns = ("group", "method", "n", "mean", "total_t", "difference_pct", "p")
+    return [heading, *text_table(record["groups"], columns)]
+
+
+def fit_lines(record: dict[str, Any]) -> list[str]:
+    columns = ("species", "result", "age", "volume", "site_index", "n", "equations", "bef")
+    errors = ("min_rse_pct", "max_rse_pct", "between_equations_pct", "cv_rmse_pct", "cv_bias_pct")
+    rows = [row | {"bef": row.get("bef") and f"{row['bef']:.3f}"} for row in record["groups"]]
+    return text_table(rows, (*columns, "r2", *errors, "formula"))
+
+
+LINES = {
+    "estimate": estimate_lines,
+    "change": change_lines,
+    "compare": compare_lines,
+    "fit": fit_lines,
+}

@@ -14,9 +14,7 @@ _WIDTH = 100
 
 def summarise(record: dict[str, Any]) -> str:
     """The totals, flags, warnings and outputs."""
-    own = {"trees": _tree_totals, "estimate": estimates.estimate_lines}
-    own |= {"change": estimates.change_lines}
-    totals = own.get(record["tool"], _totals)
+    totals = ({"trees": _tree_totals} | estimates.LINES).get(record["tool"], _totals)
     explained = record["options"].get("explain") and "species" in record["method"]
     choices = explain_choices(record["method"]) if explained else []
     parts = [_method(record), choices, totals(record), _zones(record)]

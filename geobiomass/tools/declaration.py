@@ -29,6 +29,7 @@ Kind = Literal[
     "choice",
     "text",
     "names",  # several, separated by commas
+    "pairs",  # several NAME=VALUE, separated by spaces in a form
     "numbers",
     "number",
     "integer",

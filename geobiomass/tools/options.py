@@ -207,6 +207,24 @@ Decimal = Annotated[
         advanced=True,
     ),
 ]
+DbhUnit = Annotated[
+    str | None,
+    Option(
+        "choice",
+        "Unit of diameter",
+        "Without it, cm; and values that look like another unit stop the run.",
+        choices=("mm", "cm", "m"),
+    ),
+]
+HeightUnit = Annotated[
+    str | None,
+    Option(
+        "choice",
+        "Unit of height",
+        "Without it, m; and values that look like another unit stop the run.",
+        choices=("cm", "dm", "m"),
+    ),
+]
 Resample = Annotated[
     str | None,
     Option(

@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,21 +11,26 @@ class Result:
         self,
         record: dict[str, Any],
         make_data: Callable[[], Any] | None,
-        make_plots: Callable[[], Any] | None = None,
+        tables: Mapping[str, Any] | None = None,
     ) -> None:
         self.record = record
         """The run's record, as run.json holds it."""
-        self._make_data, self._make_plots = make_data, make_plots
+        self._make_data, self._tables = make_data, tables or {}
 
     @cached_property
     def data(self) -> Any:
-        """The stands, trees or zones with their results, as a (Geo)DataFrame; or None."""
+        """The run's main table, as a (Geo)DataFrame; or None."""
         return self._make_data() if self._make_data else None
 
     @cached_property
+    def tables(self) -> dict[str, Any]:
+        """The run's further tables by name, as (Geo)DataFrames."""
+        return {name: each() if callable(each) else each for name, each in self._tables.items()}
+
+    @property
     def plots(self) -> Any:
         """The plots of `trees` with their results; None without plots."""
-        return self._make_plots() if self._make_plots else None
+        return self.tables.get("plots")
 
     @property
     def totals(self) -> dict[str, float | None]:

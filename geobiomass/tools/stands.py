@@ -1,11 +1,9 @@
-from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 from geobiomass.tools import options as shared
+from geobiomass.tools import stand_options as stand
 from geobiomass.tools.declaration import Option, settle, tool
 from geobiomass.tools.result import Result
-
-Column = str | float | None
 
 
 @tool("Biomass and carbon of stands", shared.MASS_TOTALS)
@@ -22,86 +20,18 @@ def stands(
     *,
     model: shared.Model = None,
     country: shared.Country = None,
-    species: Annotated[
-        str | None,
-        Option("column", "Species", "The species column, or one species for all.", "COL"),
-    ] = None,
+    species: stand.Species = None,
     species_codes: shared.SpeciesCodes = None,
-    volume: Annotated[
-        Column | Sequence[str] | Mapping[str, Column],
-        Option(
-            "column",
-            "Volume (m³/ha)",
-            "Stem volume, m³/ha: in one column, or in one for each species.",
-            "[SPECIES=]COL",
-            named=True,
-            syntax="For each species, repeat it as SPECIES=COL.",
-        ),
-    ] = None,
-    age: Annotated[Column, Option("column", "Age (years)", "Stand age, years.", "COL")] = None,
-    site_index: Annotated[
-        Column,
-        Option("column", "Site index (m)", "Site index as the model defines it, m.", "COL"),
-    ] = None,
-    basal_area: Annotated[
-        Column | Sequence[str] | Mapping[str, Column],
-        Option(
-            "column",
-            "Basal area (m²/ha)",
-            "For a tree model: basal area, m²/ha.",
-            "[SPECIES=]COL",
-            named=True,
-            advanced=True,
-        ),
-    ] = None,
-    dbh: Annotated[
-        Column,
-        Option(
-            "column",
-            "Mean diameter (cm)",
-            "For a tree model: the basal-area median diameter, cm.",
-            "COL",
-            advanced=True,
-        ),
-    ] = None,
-    height: Annotated[
-        Column,
-        Option(
-            "column",
-            "Mean height (m)",
-            "For a tree model: that tree's height, m.",
-            "COL",
-            advanced=True,
-        ),
-    ] = None,
-    max_dbh: Annotated[
-        Column,
-        Option(
-            "column",
-            "Largest diameter (cm)",
-            "The 99th percentile of diameter, cm: gives a Weibull distribution.",
-            "COL",
-            advanced=True,
-        ),
-    ] = None,
-    crown_base: Annotated[
-        Column,
-        Option(
-            "column",
-            "Crown base (m)",
-            "For the pipe model: the height of the crown base, m.",
-            "COL",
-            advanced=True,
-        ),
-    ] = None,
-    wood_density: Annotated[
-        Column,
-        Option("column", "Wood density (t/m³)", "Basic wood density, t/m³.", "COL", advanced=True),
-    ] = None,
-    bef: Annotated[
-        Column,
-        Option("column", "BEF", "Above-ground mass over stem mass.", "COL", advanced=True),
-    ] = None,
+    volume: stand.Volume = None,
+    age: stand.Age = None,
+    site_index: stand.SiteIndex = None,
+    basal_area: stand.BasalArea = None,
+    dbh: stand.Dbh = None,
+    height: stand.Height = None,
+    max_dbh: stand.MaxDbh = None,
+    crown_base: stand.CrownBase = None,
+    wood_density: stand.WoodDensity = None,
+    bef: stand.Bef = None,
     climate: shared.Climate = None,
     table: shared.Table = None,
     on: shared.On = None,
@@ -121,17 +51,7 @@ def stands(
     out_of_range: shared.OutOfRange = "flag",
     unknown_species: shared.UnknownSpecies = "stop",
     duplicates: shared.Duplicates = "stop",
-    area: Annotated[
-        str,
-        Option(
-            "text",
-            "Area",
-            "How to measure the polygons (auto, planar or ellipsoidal), or a column of the layer "
-            "that holds hectares. auto is planar in national grids and ellipsoidal elsewhere.",
-            "RULE|COL",
-            advanced=True,
-        ),
-    ] = "auto",
+    area: stand.Area = "auto",
     missing: shared.Missing = None,
     crs: shared.Crs = None,
     encoding: shared.Encoding = None,

@@ -38,15 +38,7 @@ def trees(
             "COL[,COL]",
         ),
     ] = None,
-    dbh_unit: Annotated[
-        str | None,
-        Option(
-            "choice",
-            "Unit of diameter",
-            "Without it, cm; and values that look like another unit stop the run.",
-            choices=("mm", "cm", "m"),
-        ),
-    ] = None,
+    dbh_unit: shared.DbhUnit = None,
     girth: Annotated[
         bool, Option("flag", "Diameter is girth", "The diameter column holds girth.", advanced=True)
     ] = False,
@@ -54,15 +46,7 @@ def trees(
         str | None,
         Option("own_column", "Height", "Tree height. Empty and zero ones are estimated.", "COL"),
     ] = None,
-    height_unit: Annotated[
-        str | None,
-        Option(
-            "choice",
-            "Unit of height",
-            "Without it, m; and values that look like another unit stop the run.",
-            choices=("cm", "dm", "m"),
-        ),
-    ] = None,
+    height_unit: shared.HeightUnit = None,
     dead: Annotated[
         str | None,
         Option(

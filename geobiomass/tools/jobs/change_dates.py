@@ -118,7 +118,7 @@ def record_change(
         map(is_input, errors.sources)
     ):
         account["omitted"].append(
-            "errors in each date's data, which often dominate a change (give each run --input-error)"
+            "errors in each date's data, which often dominate a change (their runs' --input-error)"
         )
     if "change_t_yr_low" in totals:
         account["interval"] = {"change": [totals["change_t_yr_low"], totals["change_t_yr_high"]]}

@@ -135,7 +135,7 @@ class MethodChooser(Chooser):
         self.require(needed, self._has)
         if self.source.stock == "basal_area":
             needed |= set(filter(self._has, ("height", "max_dbh")))
-        for name in VARIABLES if recipes else ():
+        for name in VARIABLES if recipes and not self._run.is_step else ():
             if self._run.given(name) and name not in (*needed, self.source.stock):
                 self._run.warn(
                     f"{option_name(name)} is ignored: {self.label(recipes)} does not use it."

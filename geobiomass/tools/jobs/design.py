@@ -119,7 +119,7 @@ def read_design(run: Run, plots: Table) -> Design:
         frame,
         counts,
         weight,
-        _clusters(run, plots),
+        clusters(run, plots),
         [*with_areas, *(c.name for c in strata)],
         [*by_region, *(c.name for c in by)],
         [c.name for c in auxiliary],
@@ -172,7 +172,7 @@ def weights(run: Run, plots: Table, option: str) -> np.ndarray:
     return values
 
 
-def _clusters(run: Run, plots: Table) -> np.ndarray:
+def clusters(run: Run, plots: Table) -> np.ndarray:
     if not run.options.cluster:
         return np.arange(len(plots))
     (cluster,) = key_numbers((plots, [plots.column(c, "--cluster") for c in run.options.cluster]))

@@ -83,3 +83,8 @@ def with_joined(
 
 def write_results(run: Run, path: Path, table: Table, results: int) -> None:
     run.warn(*write_table(table, run.staged(path), len(table.columns) - results))
+
+
+def write_frame(run: Run, path: Path, frame: Any) -> None:
+    data = pa.Table.from_pandas(frame, preserve_index=False)
+    write_results(run, path, Table(path.name, data, np.arange(len(frame)), "row"), data.num_columns)

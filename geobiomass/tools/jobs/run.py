@@ -31,7 +31,7 @@ _LIBRARIES = ("numpy", "scipy", "rasterio", "pyogrio", "shapely", "pyproj", "num
 
 class Run:
     def __init__(self, tool: str, options: SimpleNamespace) -> None:
-        self.options = options
+        self.options, self.is_step = options, False
         self.record: dict[str, Any] = {
             "format": "geobiomass-run",
             "format_version": RECORD_VERSION,
@@ -55,13 +55,14 @@ class Run:
         self.record["warnings"] += [m for m in messages if m not in self.record["warnings"]]
 
     def given(self, option: str) -> bool:
-        return getattr(self.options, option, None) not in (None, [])
+        value = getattr(self.options, option, None)
+        return not (value is None or (isinstance(value, list) and not value))
 
     def child(self, tool: str, **arguments: Any) -> "Run":
         """A run of another tool as a step of this one. They share inputs, models and warnings."""
         child = Run(tool, with_defaults(tool, **arguments))
         child.record |= {key: self.record[key] for key in ("inputs", "models", "warnings")}
-        child._checksums = self._checksums
+        child._checksums, child.is_step = self._checksums, True
         return child
 
     def shared_options(self, tool: str) -> dict[str, Any]:
@@ -113,7 +114,7 @@ class Run:
     def given_crs(self) -> Any:
         from geobiomass.io.crs import parse_crs
 
-        return None if self.options.crs is None else parse_crs(self.options.crs)
+        return parse_crs(self.options.crs) if self.given("crs") else None
 
     # Writing
 
@@ -187,11 +188,13 @@ class Run:
         }
         self.record = _plain(self.record)
 
-    def result(self, make_data: Callable[[], Any] | None, make_plots: Any = None) -> Result:
+    def result(
+        self, make_data: Callable[[], Any] | None, tables: Mapping[str, Any] | None = None
+    ) -> Result:
         self.report_progress(1.0)
         for message in self.record["warnings"]:
             warnings.warn(message, GeobiomassWarning, stacklevel=4)
-        return Result(self.record, make_data, make_plots)
+        return Result(self.record, make_data, tables)
 
 
 def _in_background(function: Callable[[Path], str], path: Path) -> Future[str]:

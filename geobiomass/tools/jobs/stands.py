@@ -51,7 +51,7 @@ def run_stands(options: SimpleNamespace) -> Result:
     results |= uncertain.columns("t", hectares)
     results[COLUMN] = error_text(uncertain.errors_of("carbon"), per_ha["carbon"])
     results |= {"model": computed.model_by_stand, "flags": flag_column(flags)}
-    stands = with_results(run, _with_joined_columns(layer, rows), results)
+    stands = with_results(run, with_joined_columns(layer, rows), results)
     with run.writing() as outputs:
         if outputs:
             write_results(run, outputs.paths[0], stands, len(results))
@@ -90,7 +90,7 @@ def stand_hectares(run: Run, layer: Table) -> tuple[np.ndarray, np.ndarray]:
     return polygon_hectares(polygons.shapes, crs, rule), flags
 
 
-def _with_joined_columns(layer: Table, rows: Rows) -> Table:
+def with_joined_columns(layer: Table, rows: Rows) -> Table:
     """The layer with the table's columns too, if no stand has more than one row."""
     if rows.table is None or np.bincount(rows.stand).max() > 1:
         return layer

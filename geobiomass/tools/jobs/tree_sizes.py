@@ -26,7 +26,7 @@ def read_sizes(run: Run, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     options = run.options
     if len(options.dbh) > 2:
         raise InputError("--dbh takes one column, or the two of a cross-calipered tree.")
-    factor = _CM_PER[options.dbh_unit or "cm"] / (np.pi if options.girth else 1)
+    factor = _CM_PER[options.dbh_unit or "cm"] / (np.pi if getattr(options, "girth", False) else 1)
     calipers = [
         _measured(run, columns, "dbh", given, factor, f"dbh_{number}" if number > 1 else "dbh")
         for number, given in enumerate(options.dbh or [None], 1)

@@ -69,7 +69,20 @@ def run_trees(options: SimpleNamespace) -> Result:
         ):
             if path is not None and each is not None:
                 write_results(run, Path(path).expanduser(), each, count)
-    return run.result(lambda: to_frame(tree_table), plot_table and (lambda: to_frame(plot_table)))
+    return run.result(
+        lambda: to_frame(tree_table),
+        {"plots": lambda: to_frame(plot_table)} if plot_table else None,
+    )
+
+
+def trees_alone(run: Run, table: Table) -> Trees:
+    """The trees of a table that has been read already, with no plots."""
+    model = named_model(run, run.options.model, ("tree",), "--model")
+    columns, no_plot = Columns(run, [table], table), np.full(len(table), -1)
+    chooser = Chooser(run, TreeRecipes(run, model, set(filter(columns.has, MODEL_INPUTS["tree"]))))
+    trees = _compute(run, table, columns, PlotColumns(run, table, None, no_plot), chooser, no_plot)
+    columns.record()
+    return trees
 
 
 def _results(

@@ -147,6 +147,31 @@ def write_plots(stands: gpd.GeoDataFrame, strata: pd.DataFrame) -> None:
     pd.DataFrame(trees, columns=columns).to_csv(OUT / "trees.csv", index=False)
 
 
+def write_later_date(strata: pd.DataFrame) -> None:
+    """The strata and the plots' trees five years on, with some of the old stands felled."""
+    oldest = strata.groupby("stand_id")["age"].max()
+    felled = oldest.index[(oldest > 75) & (rng.random(len(oldest)) < 0.12)]
+    growth = (1 - np.exp(-strata["age"] / 34)) / (1 - np.exp(-(strata["age"] - 5).clip(3) / 34))
+    later = strata[["stand_id", "species"]].assign(
+        age=strata["age"] + 5, volume=(strata["volume"] * (growth**2).clip(1.03, 3)).round(1)
+    )
+    later.loc[later["stand_id"].isin(felled), ["age", "volume"]] = 2, 0
+    later.to_csv(OUT / "strata_later.csv", index=False)
+    trees, plots = pd.read_csv(OUT / "trees.csv"), gpd.read_file(OUT / "plots.gpkg")
+    trees = trees[~trees["plot_id"].isin(plots["plot_id"][plots["stand_id"].isin(felled)])]
+    trees["dbh"] = (trees["dbh"] + rng.gamma(4, 0.25, len(trees))).round(1)
+    trees["height"] = (trees["height"] + rng.gamma(4, 0.2, len(trees))).round(1)
+    trees.to_csv(OUT / "trees_later.csv", index=False)
+
+
+def write_weighed_trees() -> None:
+    dbh = np.sort(rng.uniform(6, 42, 40)).round(1)
+    masses = {"agb_kg": 0.13 * dbh**2.33, "bgb_kg": 0.025 * dbh**2.42}
+    masses = {name: (m * rng.lognormal(0, 0.14, 40)).round(1) for name, m in masses.items()}
+    trees = pd.DataFrame({"species": "spruce", "dbh": dbh, **masses})
+    trees.to_csv(OUT / "weighed_trees.csv", index=False)
+
+
 def main() -> None:
     OUT.mkdir(exist_ok=True)
     for old in OUT.glob("*.gpkg"):
@@ -166,6 +191,8 @@ def main() -> None:
     regions.to_file(OUT / "regions.gpkg", VERSION="1.3")
     pools = {"class": [1, 2, 3], "above": [34, 46, 31], "below": [10, 13, 8], "soil": [52, 68, 61]}
     pd.DataFrame(pools).to_csv(OUT / "carbon_pools.csv", index=False)
+    write_later_date(strata)
+    write_weighed_trees()
 
 
 if __name__ == "__main__":

@@ -84,7 +84,7 @@ def tool_entry(tool: Tool) -> dict[str, Any]:
     inputs = [p for p in tool.parameters if p not in written and p.name != "overwrite"]
     joined = next((p.name for p in inputs if p.name in JOINED and not p.positional), "")
     options = [option_entry(p, p is inputs[0]) | {"joined": joined} for p in inputs]
-    if inputs[0].option.kind == "result":  # it may be a raster, so no field can be picked from it
+    if any(o["kind"] == "result" for o in options):  # maybe a raster, which has no fields
         options = [o | {"kind": "text"} if o["kind"] in PICKED else o for o in options]
     output = {"kind": outputs[0].kind, "label": outputs[0].label} if outputs else None
     return {

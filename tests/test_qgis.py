@@ -154,6 +154,36 @@ def test_trees_as_on_the_command_line(qgis, command, tmp_path):
         pd.testing.assert_frame_equal(gpd.read_file(results[name]), gpd.read_file(file))
 
 
+def test_estimate_change_compare_and_fit(qgis, tmp_path):
+    plots, stands = tmp_path / "plots.gpkg", SAMPLES / "stands.gpkg"
+    options = {"country": "FI", "plots": SAMPLES / "plots.gpkg", "plot": "plot_id"}
+    geobiomass.trees(SAMPLES / "trees.csv", plot_output=plots, **options)
+    options = {"value": "carbon_t_ha", "raster": SAMPLES / "species.tif", "by": "species"}
+    outputs = {"OUTPUT": tmp_path / "e.csv", "MAP": tmp_path / "e.tif"}
+    found = qgis.run(
+        "estimate", INPUT=plots, **outputs, **{k.upper(): v for k, v in options.items()}
+    )
+    assert found["TOTAL_SE"] == approx(geobiomass.estimate(plots, **options).totals["total_se"])
+
+    dates = {"INPUT": SAMPLES / "volume_pine.tif", "AFTER": SAMPLES / "volume.tif"}
+    found = qgis.run("change", **dates, YEARS=5, OUTPUT=tmp_path / "c.csv")
+    assert found["CO2_T_YR"] == approx(
+        geobiomass.change(*dates.values(), years=5).totals["co2_t_yr"]
+    )
+    found = qgis.run(
+        "change", INPUT=plots, AFTER=plots, ON="plot_id", YEARS=5, OUTPUT=tmp_path / "p.csv"
+    )
+    assert found["CHANGE_T_HA_YR"] == 0
+
+    options = {"FORM": "factor", "SPECIES": "dominant_type", "MASS": "agb=agb_t_ha bgb=bgb_t_ha"}
+    model = qgis.run("fit", INPUT=plots, OUTPUT=tmp_path / "own.toml", **options)["OUTPUT"]
+    found = qgis.run(
+        "compare", INPUT=stands, MODELS=f"{MODEL},{model}", OUTPUT=tmp_path / "compared"
+    )
+    expected = geobiomass.stands(stands, model=model).totals["biomass_t"]
+    assert pd.read_csv(found["SUMMARY"]).total_t[1] == approx(expected)
+
+
 def test_any_equation_by_its_id(qgis, tmp_path):
     options = {
         "SPECIES": "Picea abies",

@@ -32,7 +32,7 @@ def map_floor(landscape: Path, out: Path, zones: Path, carbon: Path) -> None:
     import numpy as np
     import rasterio
 
-    from geobiomass.io.geotiff import GeoTiffWriter
+    from geobiomass.io.geotiff import GeoTiffWriter, Layout
     from geobiomass.io.rasters import gdal_settings, open_raster
     from geobiomass.io.sources import Source
     from geobiomass.spatial.blocks import default_workers
@@ -40,19 +40,21 @@ def map_floor(landscape: Path, out: Path, zones: Path, carbon: Path) -> None:
     paths = [landscape / "age.tif", *landscape.glob("volume_*.tif")]
     grid = open_raster(Source(paths[0]), None).grid
     values, local = np.load(carbon, mmap_mode="r"), threading.local()
-    writer = GeoTiffWriter(out / "carbon.tif", grid, "float32", np.nan, "")
+    layout = Layout(grid, "float32", np.nan, [""])
+    writer = GeoTiffWriter(out / "carbon.tif", layout)
 
-    def copy(window) -> None:
+    def copy(window):
         if not hasattr(local, "files"):
             local.files = [rasterio.open(path) for path in paths]
         rows = (window.row, window.row + window.height)
         cols = (window.col, window.col + window.width)
         for file in local.files:
             file.read(1, window=(rows, cols))
-        writer.write(window, values[slice(*rows), slice(*cols)])
+        return layout.pack(window, values[slice(*rows), slice(*cols)])
 
     with gdal_settings(), ThreadPoolExecutor(default_workers()) as pool:
-        list(pool.map(copy, grid.windows(1024, 1024)))
+        for tiles in pool.map(copy, grid.windows(1024, 1024)):
+            writer.append(tiles)
     writer.finish()
     copy_with_arrow(zones, out / "zones.gpkg")
 

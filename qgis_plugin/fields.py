@@ -184,6 +184,14 @@ class AnyLayer(Vector):
         )
 
 
+class File(Field):
+    def parameters(self) -> Iterator[Any]:
+        yield QgsProcessingParameterFile(self.name, self.label, optional=True)
+
+    def values(self, form: Form) -> list[Any]:
+        return [form.get("File", self.name)]
+
+
 class Pairs(Field):
     def values(self, form: Form) -> list[Any]:
         try:
@@ -226,7 +234,7 @@ class Attribute(Field):
 
     @property
     def _is_raster(self) -> bool:
-        return bool(self.option["kind"] == "cells")
+        return bool(self.option["kind"] != "column")
 
     def parameters(self) -> Iterator[Any]:
         inputs = [(self.name, self.label)]
@@ -241,6 +249,8 @@ class Attribute(Field):
                 yield advanced(_field(name, label, "INPUT"), name != self.name)
         if self.option["named"]:
             yield from map(advanced, self._further_species())
+        if self.option["kind"].endswith("anywhere"):
+            yield _field(f"INPUT_{self.name}", f"{self.label} in the layer", "INPUT")
         if self.joined:
             label = f"{self.label} in the {self.joined_word}"
             in_table = _field(f"{self.joined}_{self.name}", label, self.joined)
@@ -263,6 +273,7 @@ class Attribute(Field):
         given = [
             self._picked(form, self.name),
             *form.fields(f"{self.joined}_{self.name}"),
+            *(_of_layer(form, field, self.joined) for field in form.fields(f"INPUT_{self.name}")),
             form.get("String", f"{self.name}_CONSTANT"),
             named,
         ]
@@ -328,6 +339,9 @@ _BY_KIND: dict[str, type[Field]] = {
     "pairs": Pairs,
     "column": Attribute,
     "cells": Attribute,
+    "anywhere": Attribute,
+    "several_anywhere": Attribute,
+    "file": File,
     "table_column": TableColumns,
     "own_column": OwnColumns,
     "own_columns": OwnColumns,

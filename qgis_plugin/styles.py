@@ -101,7 +101,7 @@ def _flag_classes(layer: Any) -> None:
     from osgeo import gdal
 
     # QGIS's own listing of a raster's values finds none if there is just one.
-    dataset, size = gdal.Open(layer.source()), 1 << 15
+    dataset, size = gdal.Open(layer.source()), (1 << 16) - 1
     counts = dataset.GetRasterBand(1).GetHistogram(-0.5, size - 0.5, size, approx_ok=0)
     values, ramp, classes = [value for value, count in enumerate(counts) if count], _ramp(), []
     for number, value in enumerate(values):

@@ -172,6 +172,43 @@ def write_weighed_trees() -> None:
     trees.to_csv(OUT / "weighed_trees.csv", index=False)
 
 
+def write_budget(stands: gpd.GeoDataFrame, regions: gpd.GeoDataFrame) -> None:
+    """Three inventories of the regions by species and age class, with the years between them."""
+    parts = stands.overlay(regions, keep_geom_type=True).rename(columns={"name": "region"})
+    parts = parts.assign(area_ha=parts.area / 10_000, species=parts["main_species"])
+    parts["stock_m3"] = parts["area_ha"] * parts["volume_m3_ha"]
+    inventories = []
+    for year, growth, spread in ((2000, 0.8, 0.97), (2010, 0.91, 0.99), (2020, 1.0, 1.0)):
+        ages = (parts["mean_age"] * growth**0.5 // 20 * 20 + 10).clip(upper=130).astype(int)
+        found = parts.assign(year=year, age=ages).groupby(["year", "region", "species", "age"])
+        inventories.append(
+            (found[["area_ha", "stock_m3"]].sum() * np.array([spread, growth])).round(1)
+        )
+    pd.concat(inventories).to_csv(OUT / "inventories.csv")
+    years = pd.MultiIndex.from_product(
+        [range(2000, 2020), sorted(REGIONS)], names=["year", "region"]
+    )
+    stock = parts.groupby("region")["stock_m3"].sum().reindex(years, level="region")
+    boom = np.repeat(np.exp(0.12 * rng.normal(size=20)), len(REGIONS))
+    drain = {
+        "fellings": stock * 0.026 * boom * rng.lognormal(0, 0.15, len(years)),
+        "mortality": stock * 0.002,
+    }
+    pd.DataFrame(drain).round().astype(int).to_csv(OUT / "drain.csv")
+    weather = pd.DataFrame({"year": range(1990, 2020), "temperature": np.linspace(3, 4, 30)})
+    weather["temperature"] += rng.normal(0, 0.7, 30)
+    weather = weather.assign(
+        amplitude=rng.normal(12.5, 1, 30), precipitation=rng.normal(640, 60, 30).round()
+    )
+    weather.round(1).to_csv(OUT / "weather.csv", index=False)
+
+
+def write_peat() -> None:
+    profile = {"width": SIDE, "height": SIDE, "count": 1, "dtype": "uint8", "compress": "deflate"}
+    with rasterio.open(OUT / "peat.tif", "w", crs=CRS, transform=TRANSFORM, **profile) as file:
+        file.write((smooth_field(35) > 1.1).astype("uint8"), 1)
+
+
 def main() -> None:
     OUT.mkdir(exist_ok=True)
     for old in OUT.glob("*.gpkg"):
@@ -193,6 +230,8 @@ def main() -> None:
     pd.DataFrame(pools).to_csv(OUT / "carbon_pools.csv", index=False)
     write_later_date(strata)
     write_weighed_trees()
+    write_budget(stands, regions)
+    write_peat()
 
 
 if __name__ == "__main__":

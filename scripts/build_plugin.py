@@ -12,7 +12,7 @@ from typing import Any
 
 import geobiomass
 from geobiomass.catalogue.model import Model
-from geobiomass.catalogue.quantities import COMPONENTS, TOTALS, VARIABLES, describe
+from geobiomass.catalogue.quantities import COMPONENTS, TOTALS, UNDERSTOREY, VARIABLES, describe
 from geobiomass.catalogue.registry import built_in_models
 from geobiomass.methods.flags import Flag
 from geobiomass.tools.declaration import REQUIRED, Parameter, Tool, declared_tools
@@ -55,6 +55,10 @@ COLUMN_LABELS = {
     "lowest_t": "Lowest total (t)",
     "highest_t": "Highest total (t)",
     "rows": "Rows used",
+    "peat_ha": "Peatland, left out (ha)",
+    "litter_input_t_ha_yr": "Litter input (t C/ha/yr)",
+    "nbp_t_yr": "Net biome production (t C/yr)",
+    "nbp_t_ha_yr": "Net biome production (t C/ha/yr)",
     "model": "Model",
     "flags": "Flags",
 }
@@ -114,7 +118,8 @@ def needs(model: Model) -> str:
 
 def declarations(package: dict[str, bytes]) -> dict[str, Any]:
     labels = dict(COLUMN_LABELS)
-    for name in TOTALS | COMPONENTS:
+    of_soil = ("carbon_dead_wood", "carbon_litter", "carbon_soil", "understorey_carbon")
+    for name in (*TOTALS, *COMPONENTS, *UNDERSTOREY, *of_soil):
         label, unit = describe(name)
         labels |= {f"{name}_t_ha": f"{label} ({unit}/ha)", f"{name}_t": f"{label} ({unit})"}
         labels[f"{name}_kg"] = f"{label} (kg{unit[1:]})"

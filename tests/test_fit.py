@@ -148,9 +148,8 @@ class TestFactors:
             country="NO",
         ).plots
         data = geobiomass.fit(plots, form="factor", species="dominant_type", weight="ha2total").data
-        print(data)
         for row, printed in zip(data.itertuples(), (0.836, 0.741, 0.992), strict=True):
-            assert row.bef == approx(printed, rel=0.15)
+            assert row.bef == approx(printed, rel=0.1)
 
 
 class TestCurves:

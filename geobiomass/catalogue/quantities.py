@@ -69,6 +69,15 @@ TREE_OUTPUTS = (
     | COMPONENTS
     | {"volume": "Stem volume", "typical_height": "Height"}
 )
+YEARLY = {"litter_input": "Litter input", "change": "Change in carbon"}  # of carbon
+UNDERSTOREY = {
+    "field_layer": "Field layer",
+    "bottom_layer": "Bottom layer",
+    "dwarf_shrubs": "Dwarf shrubs",
+    "herbs": "Herbs and grasses",
+    "mosses": "Mosses",
+    "lichens": "Lichens",
+}
 MODEL_INPUTS = {
     "stand": ("volume", "age", "site_index", "wood_density", "bef"),
     "roots": ("agb", "volume", "age", "site_index", "wood_density", "bef"),
@@ -85,9 +94,15 @@ def option_name(variable: str) -> str:
     return "--" + variable.replace("_", "-")
 
 
+def column_name(quantity: str, unit: str = "t") -> str:
+    return f"{quantity}_{unit}" + "_yr" * (quantity in YEARLY)
+
+
 def describe(quantity: str) -> tuple[str, str]:
     """The label of an output quantity, and the unit of its mass."""
     if quantity.startswith("carbon_"):
         return f"Carbon, {quantity.removeprefix('carbon_').replace('_', ' ')}", "t C"
+    if label := (YEARLY | {"understorey_carbon": "Carbon of the understorey"}).get(quantity):
+        return label, "t C"
     unit = {"carbon": "t C", "co2e": "t CO2"}.get(quantity, "t")
-    return (TOTALS | COMPONENTS)[quantity], unit
+    return (TOTALS | COMPONENTS | UNDERSTOREY)[quantity], unit

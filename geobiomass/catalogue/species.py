@@ -53,6 +53,13 @@ class Taxon:
         """Its own name, then ever broader ones."""
         return tuple(dict.fromkeys(n for n in (self.name, self.genus, self.group) if n))
 
+    @property
+    def kind(self) -> str | None:
+        """Which of pine, spruce and broadleaf it is most like."""
+        if self.group != "conifer":
+            return self.group
+        return "pine" if self.genus in ("Pinus", "Larix") else "spruce"
+
 
 UNSPECIFIED = Taxon(ANY, None, None)
 

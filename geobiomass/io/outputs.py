@@ -12,6 +12,8 @@ from types import TracebackType
 from geobiomass.errors import InputError
 
 CALLER = "GEOBIOMASS_CALLER"
+CHECKPOINT = "checkpoint.npz"  # a stage that has one is kept, for --resume
+_STAGE = ".geobiomass-partial-"
 
 # Left beside a replaced file, these would describe the old data.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
@@ -26,6 +28,7 @@ class Outputs:
         self._overwrite = overwrite
         self._stage: Path | None = None
         self._made: list[Path] = []
+        self.fingerprint = ""  # of a run that can be resumed
 
     @property
     def paths(self) -> list[Path]:
@@ -48,8 +51,9 @@ class Outputs:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             # Not a temporary folder: on Windows its files would stay private to this user.
-            self._stage = self.folder / f"{_stage_prefix()}{secrets.token_hex(4)}"
-            self._stage.mkdir()
+            if self._stage is None:
+                self._stage = self._new_stage()
+                self._stage.mkdir()
         except OSError as error:
             self._remove_made_folders()
             cause = "it is a file" if self.folder.is_file() else error.strerror
@@ -57,6 +61,20 @@ class Outputs:
                 f"Nothing can be written in {self.folder}: {cause}. Choose another folder."
             ) from None
         return self
+
+    def _new_stage(self) -> Path:
+        return self.folder / f"{_stage_prefix()}{secrets.token_hex(4)}-{self.fingerprint}"
+
+    def _stopped(self) -> list[Path]:
+        """The stages that the same run has left, the newest last."""
+        found = self.folder.glob(f"{_STAGE}*-{self.fingerprint}/{CHECKPOINT}")
+        return [path.parent for path in sorted(found, key=os.path.getmtime) if self.fingerprint]
+
+    def take_up(self) -> Path | None:
+        """Go on in the stage of a run that was stopped, if there is one."""
+        for stage in self._stopped()[-1:]:
+            self._stage = stage.rename(self._new_stage())
+        return self._stage
 
     def staged(self, name: str) -> Path:
         assert self._stage is not None
@@ -69,8 +87,12 @@ class Outputs:
         try:
             if kind is None:
                 self._publish(self._stage)
+                for stage in self.folder.glob(_STAGE + "*-" + "?" * len(self.fingerprint)):
+                    if self.fingerprint:  # what stopped runs left is of no more use
+                        shutil.rmtree(stage, ignore_errors=True)
         finally:
-            shutil.rmtree(self._stage, ignore_errors=True)
+            if kind is InputError or not self.staged(CHECKPOINT).exists():
+                shutil.rmtree(self._stage, ignore_errors=True)
             self._remove_made_folders()
 
     def _publish(self, stage: Path) -> None:
@@ -99,7 +121,7 @@ class Outputs:
 
 def _stage_prefix() -> str:
     """A program that runs this one names itself, to find the stage of a run that it had to kill."""
-    return ".geobiomass-partial-" + "".join(filter(str.isalnum, os.environ.get(CALLER, "")))
+    return _STAGE + "".join(filter(str.isalnum, os.environ.get(CALLER, "")))
 
 
 def _parts(path: Path) -> list[Path]:

@@ -3,7 +3,7 @@
 import threading
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -93,6 +93,16 @@ def open_raster(source: Source, crs: pyproj.CRS | None) -> Raster:
         )
 
 
+def count_bands(source: Source) -> int:
+    with _open(source) as dataset:
+        return int(dataset.count)
+
+
+def read_tags(source: Source) -> dict[str, str]:
+    with _open(source) as dataset:
+        return dict(dataset.tags())
+
+
 def _open(source: Source) -> Any:
     try:
         with _OPENING, warnings.catch_warnings():
@@ -142,6 +152,11 @@ class RasterReader:
                 "ones. Use --resample nearest."
             )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process opens the file itself, from whatever folder it runs in."""
+        source = replace(self.raster.source, path=self.raster.source.path.absolute())
+        return vars(self) | {"_handles": {}, "raster": replace(self.raster, source=source)}
+
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The values, which are 0 where missing, and where they are missing."""
         try:
@@ -163,6 +178,11 @@ class RasterReader:
             return np.where(missing, 0, values), missing
         values *= ~missing
         return values, missing
+
+    def floats(self, window: Window) -> np.ndarray:
+        """The window's cells in a row, NaN where missing."""
+        values, missing = self.read(window)
+        return np.where(missing, np.nan, values.astype(float, copy=False)).ravel()
 
     def beyond(self, window: Window) -> np.ndarray:
         """The cells that lie outside the raster's extent. A resampled one is taken to have none."""

@@ -27,6 +27,7 @@ class Recipe:
     mixed: Equations | None
     roots: Equations | float | None  # None: the equations give bgb themselves
     flags: int
+    kind: str | None  # of tree, for its litter
 
     @property
     def model_id(self) -> str:
@@ -35,7 +36,13 @@ class Recipe:
     @property
     def order(self) -> str:
         return repr(
-            (self.sources, self.equations.name, getattr(self.roots, "name", ""), self.flags)
+            (
+                self.sources,
+                self.equations.name,
+                getattr(self.roots, "name", ""),
+                self.flags,
+                self.kind,
+            )
         )
 
     @property

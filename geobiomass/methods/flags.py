@@ -21,6 +21,7 @@ class Flag(IntEnum):
     NO_MATCH = 4096
     SIZE_EXTRAPOLATED = 8192
     HEIGHT_ESTIMATED = 16384
+    PEATLAND = 32768
     # Rasters hold the bits above; those below are for rows alone.
     GEOMETRY_REPAIRED = 1 << 16
     NO_GEOMETRY = 1 << 17
@@ -49,13 +50,14 @@ MEANINGS = {
     Flag.MIXTURE_EXTRAPOLATED: "a kind of mixed stand that the model was not fitted to",
     Flag.WEAK_COEFFICIENT: "a doubtful coefficient, or a class with few plots or none",
     Flag.NEGATIVE_SET_TO_ZERO: "the model gave a negative mass",
-    Flag.DEFAULT_COMPONENT: "a requested component comes from a default",
+    Flag.DEFAULT_COMPONENT: "a part of the tree comes from a default",
     Flag.MISSING_INPUT: "left blank: an input is missing",
     Flag.UNKNOWN_SPECIES: "left blank: the species is unknown to the model",
     Flag.UNDEFINED: "left blank: the model's formula has no value here",
     Flag.NO_MATCH: "left blank: no row in the table",
     Flag.SIZE_EXTRAPOLATED: "tree size or basal area outside the model's range",
     Flag.HEIGHT_ESTIMATED: "height estimated from diameter",
+    Flag.PEATLAND: "left blank: peatland, for which Yasso does not hold",
     Flag.GENUS_EQUATION: "computed with equations for the whole genus",
     Flag.GROUP_EQUATION: "computed with equations for all conifers or all broadleaves",
     Flag.VOLUME_SUBSTITUTED: "volume from equations made for other species",
@@ -70,7 +72,7 @@ MEANINGS = {
     Flag.NO_GEOMETRY: "no polygon to measure, or no coordinates",
 }
 
-RASTER_BITS = 15
+RASTER_BITS = 16
 RASTER_NODATA = 0xFFFF
 
 EXTRAPOLATED = {"volume": Flag.VOLUME_EXTRAPOLATED, "site_index": Flag.SITE_INDEX_EXTRAPOLATED}

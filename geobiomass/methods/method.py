@@ -6,7 +6,7 @@ from typing import Any
 
 from geobiomass.catalogue.model import Model
 from geobiomass.catalogue.quantities import CO2_PER_CARBON
-from geobiomass.methods.equations import Recipe
+from geobiomass.methods.equations import Raised, Recipe
 from geobiomass.methods.model_errors import ModelErrors
 from geobiomass.methods.trees import TreeRecipe
 
@@ -37,6 +37,10 @@ class StandMethod:
     def quantities(self) -> tuple[str, ...]:
         """What is predicted. The other totals follow from these by `complete`."""
         return ("agb", "bgb", *self.components)
+
+    def of_pure_stands(self, recipe: AnyRecipe, inputs: dict[str, Any]) -> tuple[list[Any], Raised]:
+        """The quantities, in t/ha."""
+        return recipe.stands(self.components, inputs)
 
     def complete(self, values: Sequence[Any]) -> dict[str, Any]:
         """Every output, from the predicted quantities: per hectare or summed, alike."""

@@ -157,7 +157,7 @@ def _add(
     inputs: dict[str, Any],
     share: Any,
 ) -> None:
-    values, raised = recipe.stands(method.components, inputs)
+    values, raised = method.of_pure_stands(recipe, inputs)
     present = np.greater(share, 0)
     # What is not finite is flagged and blanked, unless its stratum is empty and has no say.
     values = [v if (finite := np.isfinite(v)).all() else np.where(finite, v, 0) for v in values]

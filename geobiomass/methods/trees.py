@@ -40,6 +40,7 @@ class TreeRecipe:
     volume: Part | None
     curve: Part | None  # of height by diameter
     extra: Part | None  # a model that was asked for and has only components
+    kind: str | None  # of tree, for its litter
 
     @property
     def model_id(self) -> str:
@@ -47,7 +48,12 @@ class TreeRecipe:
 
     @property
     def order(self) -> str:
-        return repr([(p.model_id, p.equations.name, p.flags) for p in self.parts(self.components)])
+        return repr(
+            [
+                *((p.model_id, p.equations.name, p.flags) for p in self.parts(self.components)),
+                self.kind,
+            ]
+        )
 
     @property
     def components(self) -> list[str]:

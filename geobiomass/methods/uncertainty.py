@@ -191,16 +191,16 @@ class Draws:
     count: int
     seed: int
 
-    def _normal(self, source: str) -> np.ndarray:
+    def generator(self, source: str) -> np.random.Generator:
         name = int.from_bytes(hashlib.sha256(source.encode()).digest()[:8], "big")
-        return np.random.default_rng([self.seed, name]).standard_normal(self.count)
+        return np.random.default_rng([self.seed, name])
 
     def of(self, values: np.ndarray, errors: Errors) -> Iterator[np.ndarray]:
         """The draws of the values, some rows at a time.
 
         A value is multiplied by a log-normal factor of mean 1 for each model and input.
         """
-        normal = np.array([self._normal(source) for source in errors.sources])
+        normal = np.array([self.generator(s).standard_normal(self.count) for s in errors.sources])
         kinds = np.array([kind_of(source) for source in errors.sources])
         same_kind = (kinds[:, None] == kinds).astype(float)
         step = max(1, _VALUES_AT_ONCE // max(self.count, len(kinds)))

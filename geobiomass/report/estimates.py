@@ -1,4 +1,4 @@
-"""The results of `estimate`, `change`, `compare` and `fit` as lines of text."""
+"""The results of `estimate`, `change`, `compare`, `fit` and `budget` as lines of text."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -75,7 +75,37 @@ def fit_lines(record: dict[str, Any]) -> list[str]:
     return text_table(rows, (*columns, "r2", *errors, "formula"))
 
 
+def budget_rows(record: dict[str, Any]) -> list[dict[str, Any]]:
+    totals, (start, end) = record["totals"], record["method"]["period"]
+    stocks = {"agb": "above ground", "bgb": "below ground", "dead_wood": "in dead wood"}
+    stocks |= {"litter": "in litter", "soil": "in soil"}
+    named = {
+        f"carbon_{name}_t": (f"Carbon {label}, {end}", "t C") for name, label in stocks.items()
+    }
+    named["carbon_t"] = (f"Carbon in all, {end}", "t C")
+    fluxes = {"npp": "NPP", "rh": "Rh", "nep": "NEP", "removals": "Removals", "nbp": "NBP"}
+    fluxes |= {"transfer": "Land-use transfers", "co2": "Net CO2"}
+    for name, label in fluxes.items():
+        named[f"{name}_t_yr"] = (
+            f"{label}, {start} to {end}",
+            f"t {'CO2' if name == 'co2' else 'C'}/yr",
+        )
+    return [
+        {"": label, "amount": totals[key], "unit": unit}
+        | {"95 % from": totals.get(f"{key}_low"), "to": totals.get(f"{key}_high")}
+        for key, (label, unit) in named.items()
+    ]
+
+
+def budget_lines(record: dict[str, Any]) -> list[str]:
+    lines = text_table(budget_rows(record), ("", "amount", "unit", "95 % from", "to"))
+    columns = ("group", "area_ha", "carbon_t_ha", "npp_t_ha_yr", "rh_t_ha_yr", "nbp_t_ha_yr")
+    regions = ["", *text_table(record["groups"], columns)] if "groups" in record else []
+    return [record["method"]["signs"], *lines, *regions]
+
+
 LINES = {
+    "budget": budget_lines,
     "estimate": estimate_lines,
     "change": change_lines,
     "compare": compare_lines,

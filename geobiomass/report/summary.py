@@ -35,12 +35,16 @@ def _totals(record: dict[str, Any]) -> list[str]:
     totals = record["totals"]
     area = totals["area_ha"]
     rule = record["method"].get("area", "no area")
-    lines = [f"{amount(area)} ha with a value, {amount(totals['nodata_ha'])} ha without ({rule})"]
-    for key in (key for key in totals if key.endswith("_t")):
-        (label, unit), mass = describe(key[:-2]), totals[key]
-        mean = f"{amount(mass / area):>10} {unit}/ha" if mass is not None and area else ""
-        line = f"  {label:<28}{amount(mass):>16} {unit * (mass is not None):<6}{mean:<20}"
-        lines.append(f"{line}{_margin(record, key[:-2])}".rstrip())
+    peat = f", {amount(totals.get('peat_ha'))} of them peatland" * bool(totals.get("peat_ha"))
+    lines = [
+        f"{amount(area)} ha with a value, {amount(totals['nodata_ha'])} ha without{peat} ({rule})"
+    ]
+    for key in (key for key in totals if key.endswith(("_t", "_t_yr"))):
+        name, _, per = key.rpartition("_t")
+        (label, unit), mass, per = describe(name), totals[key], per.replace("_", "/")
+        mean = f"{amount(mass / area):>10} {unit}/ha{per}" if mass is not None and area else ""
+        line = f"  {label:<28}{amount(mass):>16} {(unit + per) * (mass is not None):<6}{mean:<20}"
+        lines.append(f"{line}{_margin(record, name)}".rstrip())
     if "total" in totals:
         unit = record["method"]["unit"].removesuffix("/ha")
         lines.append(f"  Sum of the zones: {amount(totals['total'])} {unit}".rstrip())
@@ -75,7 +79,7 @@ def _margin(record: dict[str, Any], name: str) -> str:
 
 def _uncertainty(record: dict[str, Any]) -> list[str]:
     account = record.get("uncertainty")
-    if not account or not account["sources"]:
+    if not account or not (account["sources"] or record["tool"] == "budget"):
         return []
     lines = ["Uncertainty" + " (± is half the 95 % interval)" * ("u95_pct" in account)]
     if not account["complete"]:
@@ -109,7 +113,8 @@ def _zones(record: dict[str, Any]) -> list[str]:
 
 def _flags(record: dict[str, Any]) -> list[str]:
     noun = next((n for n in ("cell", "tree") if f"{n}s" in record["totals"]), "stand")
-    carbon = record["totals"].get("carbon_t")
+    noun = "class" if record["tool"] == "budget" else noun
+    carbon = record["totals"].get("carbon_trees_t") or record["totals"].get("carbon_t")
     lines = []
     for name, flag in record["flags"].items():
         if "area_ha" not in flag:

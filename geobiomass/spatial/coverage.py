@@ -228,8 +228,7 @@ def _integrate(
             marks, line, seen = flags[row], running[count + 2 + b, 1:], 0
             wanted = bits[b]
             for col in range(width):
-                # The top bit is set in the flags' nodata value alone.
-                seen += (marks[col] & (wanted | 0x8000)) == wanted
+                seen += (marks[col] & wanted != 0) & (marks[col] != 0xFFFF)  # which is no data
                 line[col] = seen
         for piece in range(starts[row], starts[row + 1]):
             owner, cell = np.uint64(pieces[piece, 0]), np.uint64(pieces[piece, 1])

@@ -153,6 +153,7 @@ def change(
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
     workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
     output: shared.OutputFile = None,
     map: Annotated[
         shared.PathName | None,

@@ -20,6 +20,9 @@ Kind = Literal[
     "result",  # of an earlier run: a layer, a table, a raster or a folder of maps
     "column",  # a column's name, or a constant
     "cells",  # a raster, a constant, or a column of the table joined to the raster
+    "anywhere",  # a raster, a constant, or a column of either table
+    "several_anywhere",
+    "file",
     "own_column",  # the same, but never of a joined table
     "own_columns",
     "table_column",  # a column of the joined table
@@ -42,7 +45,7 @@ Kind = Literal[
 ]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-LISTS = ("names", "keys", "own_columns", "numbers")
+LISTS = ("names", "several_anywhere", "keys", "own_columns", "numbers")
 REQUIRED = inspect.Parameter.empty
 
 

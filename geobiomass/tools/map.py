@@ -168,16 +168,10 @@ def map(
     crs: shared.Crs = None,
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
-    cog: Annotated[
-        bool,
-        Option(
-            "flag",
-            "Cloud-optimized",
-            "Write cloud-optimized GeoTIFFs, with overviews.",
-            advanced=True,
-        ),
-    ] = False,
+    cog: shared.Cog = False,
     workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    resume: shared.Resume = False,
     output: Annotated[
         shared.PathName | None,
         Option("output_folder", "Maps", "The folder for the maps, zones.gpkg and run.json.", "DIR"),

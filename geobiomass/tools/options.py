@@ -246,6 +246,31 @@ Workers = Annotated[
         advanced=True,
     ),
 ]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        "text",
+        "Dask scheduler",
+        "The address of a dask.distributed scheduler, whose workers see the inputs at these paths.",
+        "ADDRESS",
+        advanced=True,
+    ),
+]
+Resume = Annotated[
+    bool,
+    Option(
+        "flag",
+        "Resume a stopped run",
+        "Go on where a run with the same inputs, options and folder was stopped.",
+        advanced=True,
+    ),
+]
+Cog = Annotated[
+    bool,
+    Option(
+        "flag", "Cloud-optimized", "Write cloud-optimized GeoTIFFs, with overviews.", advanced=True
+    ),
+]
 OutputFile = Annotated[
     PathName | None,
     Option(

@@ -23,6 +23,7 @@ def zonal(
     crs: shared.Crs = None,
     encoding: shared.Encoding = None,
     workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
     output: shared.OutputFile = None,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,

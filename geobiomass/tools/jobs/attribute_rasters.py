@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,8 @@ from geobiomass.methods.cells import CellPredictor, Cells
 from geobiomass.methods.flags import RASTER_NODATA
 from geobiomass.methods.input_errors import InputUncertainty, moved, stock_effect
 from geobiomass.methods.method import MISSING_SPECIES
-from geobiomass.methods.model_errors import ModelErrors
 from geobiomass.spatial.grid import Grid, Window
-from geobiomass.tools.jobs.cell_source import Computed
+from geobiomass.tools.jobs.cell_source import Arrays, CellSource, Computed
 from geobiomass.tools.jobs.checks import (
     constant,
     implausible,
@@ -24,17 +24,17 @@ from geobiomass.tools.jobs.checks import (
 )
 from geobiomass.tools.jobs.choose_method import MethodChooser
 from geobiomass.tools.jobs.codes import CodeIndex, whole_codes
-from geobiomass.tools.jobs.error_sums import CellErrors, ErrorSources
+from geobiomass.tools.jobs.error_sums import CellErrors, MapErrors
 from geobiomass.tools.jobs.raster_pass import cell_place, pass_over
 from geobiomass.tools.jobs.run import Run
 
 _MOST_SPECIES_CODES = 2000
 
 
-class AttributeRasters:
-    def __init__(self, run: Run) -> None:
+class AttributeRasters(CellSource):
+    def __init__(self, run: Run, chooser_of: Callable[..., MethodChooser] = MethodChooser) -> None:
         self._run, options = run, run.options
-        chooser = MethodChooser(run, run.given)
+        chooser = chooser_of(run, run.given)
         self._stock = stock = chooser.source.stock
         named = stocks_by_species(run, stock, lambda text: os.path.lexists(text.partition("::")[0]))
         if named[0][1] is None:
@@ -72,15 +72,13 @@ class AttributeRasters:
             self._recipes = np.array([*recipe_of.values(), MISSING_SPECIES], np.int16)
         recipes = None if species else list(recipe_of.values())
         self._predict, self._bare = (CellPredictor(m, recipes) for m in (method, method.bare))
-        self.carbon_fraction, self.stated = method.carbon_fraction, chooser.stated
-        self.model_errors: ModelErrors | None = method.errors
-        self.error_sources = ErrorSources.of(method.errors, self.stated.inputs)
+        self._uncertain, self.errors = chooser.stated.inputs, MapErrors.of(method, chooser.stated)
         self._deviations = {
             e.variable: self._reader(self._open(e.variable, e.given, "error"), options.resample)
-            for e in self.stated.inputs
+            for e in self._uncertain
             if e.given
         }
-        self.quantities, self.complete = method.quantities, method.complete
+        self.method, self.quantities = method, method.quantities
         self.model_id = chooser.label(method.recipes)
 
     def _open(self, variable: str, given: Any, species: str | None = None) -> Raster | float:
@@ -149,7 +147,11 @@ class AttributeRasters:
             )
         return Cells(values, missing, float(highest))
 
-    def compute(self, window: Window) -> Computed:
+    def complete(self, values: Sequence[Any]) -> dict[str, Any]:
+        return self.method.complete(values)
+
+    def inputs(self, window: Window) -> tuple[list[Cells], np.ndarray | None, dict[str, Any]]:
+        """The volumes, each cell's recipe if there is a species raster, and the other variables."""
         volumes = [self._cells(self._stock, source, window) for source in self._volumes]
         variables = {
             name: self._cells(name, source, window) if isinstance(source, RasterReader) else source
@@ -159,7 +161,10 @@ class AttributeRasters:
         if self._species:
             codes, missing = whole_codes(self._species, window)
             recipe = self._recipes[self._codes.find(codes, missing)]
-        values, flags, terms = self._predict(volumes, recipe, variables)
+        return volumes, recipe, variables
+
+    def predict(self, window: Window, *inputs: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+        values, flags, terms = self._predict(*inputs)
         if self._run.options.out_of_range == "refuse":
             name = self.readers[0].raster
             refuse_out_of_range(
@@ -167,11 +172,12 @@ class AttributeRasters:
                 flags * (flags != RASTER_NODATA),
                 lambda cell: cell_place(name, self._grid, window, cell),
             )
-        assert terms is not None
-        changes = [
-            self._change(each, window, volumes, recipe, variables, values[:2])
-            for each in self.stated.inputs
-        ]
+        return values, flags, terms
+
+    def compute(self, window: Window, hectares: np.ndarray) -> Computed:
+        inputs = self.inputs(window)
+        values, flags, terms = self.predict(window, *inputs)
+        changes = [self._change(each, window, *inputs, values[:2]) for each in self._uncertain]
         return Computed(values, flags, CellErrors(terms, changes))
 
     def _change(
@@ -200,7 +206,7 @@ class AttributeRasters:
         )
         return (up - down) / 2
 
-    def conclude(self) -> None:
+    def conclude(self, sums: Arrays) -> None:
         for reader in self.readers:
             if reader.offset is None:
                 self._run.warn(

@@ -1,37 +1,58 @@
-"""What `map` asks of each way to describe the forest."""
+"""What making maps asks of each way to describe the forest."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geobiomass.io.rasters import RasterReader
-from geobiomass.methods.model_errors import ModelErrors
 from geobiomass.spatial.grid import Window
-from geobiomass.tools.jobs.error_sums import CellErrors, ErrorSources
-from geobiomass.tools.jobs.stated_errors import StatedErrors
+from geobiomass.tools.jobs.error_sums import CellErrors, MapErrors
+
+Arrays = dict[str, np.ndarray]
 
 
 class Computed(NamedTuple):
     values: np.ndarray  # a float32 row of cells for each quantity
     flags: np.ndarray
-    errors: CellErrors
+    errors: CellErrors | None = None
+    stack: np.ndarray | None = None
+    sums: Arrays = {}  # noqa: RUF012 (merged over the blocks, for the source itself)
 
 
-class CellSource(Protocol):
-    readers: list[RasterReader]  # all on the map's grid
+class Stack(NamedTuple):
+    """A further raster, of several bands in double precision."""
+
+    file: str
+    bands: Sequence[str]
+    unit: str
+    tags: dict[str, str]
+
+
+class CellSource(ABC):
+    readers: list[RasterReader]  # the first is on the map's grid
     quantities: tuple[str, ...]
     model_id: str
-    carbon_fraction: float
-    stated: StatedErrors
-    model_errors: ModelErrors | None
-    error_sources: ErrorSources
+    errors: MapErrors | None = None
+    stack: Stack | None = None
+    set_apart: Mapping[str, int] = {}  # the flags of blank cells whose area is reported
+    table_names: tuple[str, ...] = ()
 
-    def compute(self, window: Window) -> Computed:
+    @abstractmethod
+    def compute(self, window: Window, hectares: np.ndarray) -> Computed:
         """Runs on any thread."""
 
+    @abstractmethod
     def complete(self, values: Sequence[Any]) -> dict[str, Any]:
         """Every output, from the quantities."""
 
-    def conclude(self) -> None:
+    @abstractmethod
+    def conclude(self, sums: Arrays) -> None:
         """Report what only the whole pass could show."""
+
+    def merge(self, first: Arrays, second: Arrays) -> Arrays:
+        return {name: first[name] + second[name] for name in first}
+
+    def tables(self, sums: Arrays) -> dict[str, Any]:
+        return {}

@@ -18,7 +18,7 @@ from geobiomass.tools.declaration import as_number
 from geobiomass.tools.jobs.error_results import error_budget
 from geobiomass.tools.jobs.error_text import UNITEMISED, errors_in, with_stated
 from geobiomass.tools.jobs.groups import group_table
-from geobiomass.tools.jobs.keys import key_columns, key_numbers, spelled
+from geobiomass.tools.jobs.keys import key_columns, key_numbers, rows_by_key
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.stated_errors import draws_of
 
@@ -73,18 +73,11 @@ def pairs(run: Run, before: Table, after: Table) -> tuple[np.ndarray, np.ndarray
     """The rows of each date that have the same key."""
     sides = key_columns(run.options.on, before, after, "--on")
     keys = key_numbers(*sides)
-    for side, own in zip(sides, keys, strict=True):
-        faulty = np.flatnonzero((own < 0) | (np.bincount(own + 1)[own + 1] > 1))
-        if len(faulty):
-            raise InputError(
-                f"{side[0].place(faulty[0])}: each row needs a key of its own, but "
-                f"{spelled(side, faulty)} is empty or stands twice. Mend it, or add to --on."
-            )
-    _, earlier, later = np.intersect1d(keys[0], keys[1], return_indices=True)
-    if not len(earlier):
+    rows_by_key(sides[0], keys[0], "--on")
+    later = rows_by_key(sides[1], keys[1], "--on", keys[0])
+    if (later < 0).all():
         raise InputError(f"No key of {before.name} is in {after.name}. Check --on.")
-    order = np.argsort(earlier)
-    return earlier[order], later[order]
+    return np.flatnonzero(later >= 0), later[later >= 0]
 
 
 def years_of(run: Run) -> float:

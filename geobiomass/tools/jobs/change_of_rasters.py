@@ -5,15 +5,16 @@ cells are computed again beside it, and give their errors if they agree with it.
 """
 
 import contextlib
+from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geobiomass.catalogue.quantities import HIGHEST_CARBON_T_HA
 from geobiomass.errors import InputError
-from geobiomass.io.geotiff import GeoTiffWriter
+from geobiomass.io.geotiff import GeoTiffWriter, Layout, Tiles
 from geobiomass.io.rasters import Raster, RasterReader
 from geobiomass.methods.flags import RASTER_NODATA
 from geobiomass.methods.stock_change import CATEGORIES, Ledger, Stock, dated
@@ -28,8 +29,7 @@ from geobiomass.tools.jobs.change_dates import (
     ledger_results,
     years_of,
 )
-from geobiomass.tools.jobs.error_results import Uncertain
-from geobiomass.tools.jobs.error_sums import CellErrors, ErrorTotals
+from geobiomass.tools.jobs.error_sums import ErrorTotals
 from geobiomass.tools.jobs.error_text import with_stated
 from geobiomass.tools.jobs.forest_maps import REGION
 from geobiomass.tools.jobs.map import cell_source
@@ -43,6 +43,14 @@ _CARBON = "carbon_t_ha.tif"
 # The stocks of a ledger, each by its date and category.
 _STOCKS = ((0, "remaining"), (1, "remaining"), (1, "gained"), (0, "lost"))
 _AREAS = (*CATEGORIES, "nodata")
+
+
+class _Block(NamedTuple):
+    zones: np.ndarray
+    sums: np.ndarray
+    errors: list[Any]
+    agrees: tuple[bool, ...]
+    tiles: Tiles
 
 
 class _Map:
@@ -59,7 +67,7 @@ class _Map:
             self.readers.append(self._flags)
         self.source = None if run.options.model_error else self._made_by(run, grid)
         self.readers += self.source.readers if self.source else []
-        self.agrees = True
+        self.errors = self.source.errors if self.source else None
 
     def _made_by(self, run: Run, grid: Grid) -> CellSource | None:
         path = self.raster.source.path
@@ -67,7 +75,9 @@ class _Map:
             return None
         try:
             record = read_record(path.with_name("run.json"))
-            source = cell_source(run.child("map", **recorded_options(record) | {"output": None}))
+            source = cell_source(
+                run.child("map", **recorded_options(record) | {"output": None, "scheduler": None})
+            )
             if source.readers[0].grid.offset_in(grid) != (0, 0):
                 raise InputError("The two maps do not start at the same cell.")
         except InputError as error:
@@ -75,8 +85,11 @@ class _Map:
             return None
         return source
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray, CellErrors | None]:
-        """Carbon, NaN where there is none; where it is not known if there is forest; errors."""
+    def read(
+        self, window: Window, hectares: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Any, bool]:
+        """Carbon, NaN where there is none; where it is not known if there is forest; the errors;
+        and whether the record's inputs give that carbon."""
         values, missing = self._reader.read(window)
         for cell in (int(values.argmin()), int(values.argmax())):
             if not 0 <= (value := values.flat[cell]) <= HIGHEST_CARBON_T_HA:
@@ -85,15 +98,15 @@ class _Map:
                     f"a stock in t/ha. Convert it, or add --missing={value:g} if it means no data."
                 )
         carbon = np.where(missing, np.nan, values * self._factor).astype(np.float32)
-        unknown, errors = self._reader.beyond(window), None
+        unknown, errors, agrees = self._reader.beyond(window), None, True
         if self._flags:
             unknown |= missing & ~self._flags.read(window)[1]
         if self.source:
-            again, flags, errors = self.source.compute(window)
+            again, flags, errors = self.source.compute(window, hectares)[:3]
             expected = self.source.complete(list(again))["carbon"].reshape(carbon.shape)
-            self.agrees &= np.allclose(carbon, expected, 1e-4, 1e-4, equal_nan=True)
+            agrees = np.allclose(carbon, expected, 1e-4, 1e-4, equal_nan=True)
             unknown |= missing & (flags != RASTER_NODATA).reshape(carbon.shape)
-        return carbon, unknown, errors
+        return carbon, unknown, errors, agrees
 
 
 def change_of_rasters(run: Run) -> Changes:
@@ -110,37 +123,50 @@ def change_of_rasters(run: Run) -> Changes:
         zones = Zones(run, regions, grid, rule, 0)
     count = len(regions) if regions else 0
     sums = np.zeros((len(_AREAS) + len(_STOCKS), count + 1))
-    sources = (maps[side].source for side, _ in _STOCKS)
-    errors = [ErrorTotals(each.error_sources, count) if each else None for each in sources]
+    of_maps = (maps[side].errors for side, _ in _STOCKS)
+    errors = [ErrorTotals(each.sources, count) if each else None for each in of_maps]
+    label, unit = "Change in carbon", "t C/ha/yr"
+    layout = options.map and Layout(grid, "float32", np.nan, [f"{label} ({unit})"], unit)
+    outlines, agreeing = zones.outlines if zones else None, np.ones(len(maps), bool)
+    unmapped_is_unknown = options.unmapped == "unknown"
 
-    def work(window: Window) -> tuple[np.ndarray, np.ndarray, list[Any]]:
-        carbon, unknown, cell_errors = zip(*(each.read(window) for each in maps), strict=True)
-        masks = _categories(carbon, unknown[0] | unknown[1], options.unmapped == "unknown")
-        stocks = [np.where(masks[name], carbon[side], np.nan) for side, name in _STOCKS]
-        if writer:
-            change = (np.nan_to_num(carbon[1]) - np.nan_to_num(carbon[0])) / years
-            writer.write(window, np.where(sum(masks[n] for n in CATEGORIES), change, np.nan))
-        cut = zones.outlines.cut(window) if zones else Cut.without_zones(window)
+    def work(window: Window) -> _Block:
         hectares = cell_hectares(grid, window, rule)
+        read = (each.read(window, hectares) for each in maps)
+        carbon, unknown, cell_errors, agrees = zip(*read, strict=True)
+        masks = _categories(carbon, unknown[0] | unknown[1], unmapped_is_unknown)
+        stocks = [np.where(masks[name], carbon[side], np.nan) for side, name in _STOCKS]
+        tiles = []
+        if layout:
+            change = (np.nan_to_num(carbon[1]) - np.nan_to_num(carbon[0])) / years
+            tiles = layout.pack(window, np.where(sum(masks[n] for n in CATEGORIES), change, np.nan))
+        cut = outlines.cut(window) if outlines else Cut.without_zones(window)
         planes = np.nan_to_num(np.array([*(masks[name] for name in _AREAS), *stocks], np.float32))
         of_stocks = [
-            source and source.error_sources.sum(cell_errors[side], cut, hectares, stock)
+            own.sources.sum(cell_errors[side], cut, hectares, stock)
+            if (own := maps[side].errors)
+            else None
             for (side, _), stock in zip(_STOCKS, stocks, strict=True)
-            for source in [maps[side].source]
         ]
-        return cut.zones, cut.with_whole(planes, hectares), of_stocks
+        return _Block(cut.zones, cut.with_whole(planes, hectares), of_stocks, agrees, tiles)
 
-    def collect(block: tuple[np.ndarray, np.ndarray, list[Any]]) -> None:
-        sums[:, np.append(block[0], count)] += block[1].T
-        for totals, found in zip(errors, block[2], strict=True):
+    def collect(block: _Block) -> None:
+        sums[:, np.append(block.zones, count)] += block.sums.T
+        agreeing[:] &= block.agrees
+        for totals, found in zip(errors, block.errors, strict=True):
             if totals:
-                totals.add(block[0], found)
+                totals.add(block.zones, found)
+        if writer:
+            writer.append(block.tiles)
 
     with contextlib.ExitStack() as stack:
-        writer = options.map and stack.enter_context(contextlib.closing(_writer(run, grid)))
+        writer = layout and stack.enter_context(GeoTiffWriter(_staged_map(run), layout))
         pass_over(run, [r for each in maps for r in each.readers], work, collect, (0.05, 0.95))
         if writer:
             writer.finish()
+    for each in compress(maps, ~agreeing):
+        run.warn(f"{each.raster} is not what its record and inputs give, so it has no errors.")
+        each.errors = None
     if not sums[0, -1]:
         raise InputError("The two maps have no cell with a value in common. Check their CRS.")
     whole = _ledger(run, maps, sums[:, -1:], errors, whole=True)
@@ -158,12 +184,11 @@ def _open(run: Run, date: str) -> Raster:
     return run.open_raster(date, folder / _CARBON if (folder / "run.json").is_file() else given)
 
 
-def _writer(run: Run, grid: Grid) -> GeoTiffWriter:
+def _staged_map(run: Run) -> Path:
     path = Path(run.options.map).expanduser()
     if path.suffix.lower() not in RASTER_FORMATS:
         raise InputError(f"--map of rasters is a .tif, and not {path.name}.")
-    label, unit = "Change in carbon", "t C/ha/yr"
-    return GeoTiffWriter(run.staged(path), grid, "float32", np.nan, f"{label} ({unit})", unit)
+    return run.staged(path)
 
 
 def _categories(carbon: Any, unknown: np.ndarray, unmapped_is_unknown: bool) -> dict[str, Any]:
@@ -181,12 +206,9 @@ def _ledger(run: Run, maps: list[_Map], sums: np.ndarray, errors: list[Any], who
     stocks = []
     for (side, _), carbon, totals in zip(_STOCKS, sums[len(_AREAS) :], errors, strict=True):
         own, found = maps[side], Errors.of_one(UNKNOWN, carbon)
-        if own.source and own.agrees:
+        if own.errors:
             parts = [(slice(None), totals.whole())] if whole else totals.of_zones(carbon)
-            fraction, stated = own.source.carbon_fraction, own.source.stated
-            uncertain = (Uncertain({"carbon": carbon[p]}, e, fraction, stated) for p, e in parts)
+            uncertain = [own.errors.uncertain({"carbon": carbon[p]}, e) for p, e in parts]
             found = stacked([each.errors_of("carbon") for each in uncertain])
-        elif own.source:
-            run.warn(f"{own.raster} is not what its record and inputs give, so it has no errors.")
         stocks.append(Stock(carbon, dated(with_stated(run, None, carbon) or found, own.date)))
     return Ledger(dict(zip(_AREAS, sums, strict=False)), *stocks)

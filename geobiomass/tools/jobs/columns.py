@@ -23,7 +23,7 @@ class Columns:
     def __init__(self, run: Run, sources: Sequence[Table], layer: Table | None) -> None:
         self._run, self._sources, self._layer = run, sources, layer
         self.used: dict[str, tuple[Table, str]] = {}
-        self.species_place = "--species" if run.options.species else "The command"
+        self.species_place = "--species" if run.given("species") else "The command"
 
     def locate(self, name: Any) -> tuple[Table, str] | None:
         name, sources = str(name), self._sources

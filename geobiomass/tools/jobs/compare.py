@@ -3,7 +3,6 @@
 import fnmatch
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -45,9 +44,7 @@ class _Computed:
 
 def run_compare(options: SimpleNamespace) -> Result:
     run = Run("compare", options)
-    folder = None if options.output is None else Path(options.output).expanduser()
-    if folder:
-        run.plan_outputs(folder, [], "run.json")
+    run.plan_folder([])
     computed = _compute(run)
     layer, values = computed.layer, computed.values
     common = ~np.isnan(sum(values.values()))
@@ -66,8 +63,7 @@ def run_compare(options: SimpleNamespace) -> Result:
     _record(run, computed, frames, len(values))
 
     name = "differences.gpkg" if layer.geometry else "differences.csv"
-    if folder:
-        run.plan_outputs(folder, [*(f"{n}.csv" for n in _TABLES), name, _PICTURE], "run.json")
+    run.plan_folder([*(f"{n}.csv" for n in _TABLES), name, _PICTURE])
     with run.writing() as outputs:
         if outputs:
             for table, frame in frames.items():

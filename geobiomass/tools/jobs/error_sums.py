@@ -1,18 +1,22 @@
 """The errors of raster cells, summed over zones and over the whole raster, block by block."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from geobiomass.catalogue.quantities import CO2_PER_CARBON
 from geobiomass.methods.cell_errors import CellTerms
 from geobiomass.methods.input_errors import InputUncertainty
+from geobiomass.methods.method import StandMethod
 from geobiomass.methods.model_errors import MASSES, ModelErrors
 from geobiomass.methods.uncertainty import SCATTER, UNKNOWN, Errors, is_own
 from geobiomass.spatial.classes import sum_by_class
 from geobiomass.spatial.coverage import Cut
+from geobiomass.tools.jobs.error_results import Uncertain
+from geobiomass.tools.jobs.stated_errors import StatedErrors
 
-MIX = {"agb": (1.0, 0.0), "bgb": (0.0, 1.0), "biomass": (1.0, 1.0)}
+_MIX = {"agb": (1.0, 0.0), "bgb": (0.0, 1.0), "biomass": (1.0, 1.0)}
 _ROUNDING = 1e-9  # of a zone's biomass: what the running sums may leave of a source that it lacks
 _ZONES_AT_ONCE = 1 << 14
 
@@ -31,10 +35,6 @@ class ErrorSources:
     has_scatter: bool
     inputs: tuple[InputUncertainty, ...]
 
-    @classmethod
-    def of(cls, models: ModelErrors, inputs: tuple[InputUncertainty, ...]) -> "ErrorSources":
-        return cls(tuple(models.sources), models.has_scatter, inputs)
-
     @property
     def names(self) -> tuple[str, ...]:
         return (*self.of_terms, *(name for each in self.inputs for name, _ in each.parts()))
@@ -48,9 +48,9 @@ class ErrorSources:
                 yield name, change * np.float32(share)
 
     def per_cell(self, cells: CellErrors, mass: str) -> np.ndarray:
-        variance = cells.terms.shared_variance(*MIX[mass])
+        variance = cells.terms.shared_variance(*_MIX[mass])
         for _, (above, below) in self._apart(cells):
-            variance += (MIX[mass][0] * above + MIX[mass][1] * below) ** 2
+            variance += (_MIX[mass][0] * above + _MIX[mass][1] * below) ** 2
         return np.sqrt(variance)
 
     def sum(
@@ -76,6 +76,32 @@ class ErrorSources:
         return sums
 
 
+@dataclass(frozen=True)
+class MapErrors:
+    sources: ErrorSources
+    models: ModelErrors | None
+    stated: StatedErrors
+    carbon_fraction: float
+
+    @classmethod
+    def of(cls, method: StandMethod, stated: StatedErrors) -> "MapErrors":
+        models = method.errors
+        sources = ErrorSources(tuple(models.sources), models.has_scatter, stated.inputs)
+        return cls(sources, models, stated, method.carbon_fraction)
+
+    def uncertain(self, masses: Mapping[str, np.ndarray], errors: dict[str, Errors]) -> Uncertain:
+        return Uncertain(masses, errors, self.carbon_fraction, self.stated)
+
+    def of_cells(self, cells: CellErrors, name: str, values: np.ndarray) -> np.ndarray:
+        """The standard errors of one of the totals, whose values these are."""
+        se = self.sources.per_cell(cells, name if name in _MIX else "biomass").reshape(values.shape)
+        if name not in _MIX:
+            se *= self.carbon_fraction * (CO2_PER_CARBON if name == "co2e" else 1)
+            if self.stated.carbon_fraction:
+                se = np.hypot(se, values * (self.stated.carbon_fraction / 100))
+        return np.where(np.isnan(values), values, se)
+
+
 class ErrorTotals:
     def __init__(self, sources: ErrorSources, zones: int) -> None:
         self._names = sources.names
@@ -85,6 +111,9 @@ class ErrorTotals:
     def add(self, zones: np.ndarray, sums: np.ndarray) -> None:
         self._zones[zones] += sums[:-1]
         self._whole += sums[-1]
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"zone_errors": self._zones, "whole_errors": self._whole}
 
     def whole(self) -> dict[str, Errors]:
         return self._errors(self._whole, 0.0)

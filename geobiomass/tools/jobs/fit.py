@@ -99,7 +99,8 @@ def _fit_table(run: Run) -> list[Fitted]:
 
 def _document(run: Run, path: Path | None, fitted: list[Fitted]) -> dict[str, Any]:
     options, of_trees = run.options, run.options.form in TREE_FORMS
-    name = options.id or (path.stem if path else "fitted")
+    stem = path.stem if path else "fitted"
+    name = options.id or stem + "-fitted" * (stem.lower() in model_ids())
     if name.lower() in model_ids():
         raise InputError(f"The id '{name}' belongs to a built-in model. Give another with --id.")
     source = Path(run.record["inputs"][0]["source"]).name if options.table is not None else ""

@@ -16,7 +16,7 @@ from geobiomass.report.diagnostics import Panel
 from geobiomass.tools.jobs.classes import Classes, parse_classes
 from geobiomass.tools.jobs.fit_data import Observed
 from geobiomass.tools.jobs.fit_equations import Fitted, section_for, tree_model_errors
-from geobiomass.tools.jobs.keys import key_columns, key_numbers
+from geobiomass.tools.jobs.keys import key_columns, key_numbers, rows_by_key
 from geobiomass.tools.jobs.run import Run
 
 _CLASSED = ("age", "volume", "site_index")
@@ -40,15 +40,15 @@ def tree_products(run: Run, plots: Table, mass: str) -> np.ndarray | None:
     if not run.options.plot:
         raise InputError("--trees needs --plot, the key of the trees' plots.")
     trees = run.read_table("trees", run.options.trees)
-    of_trees, of_plots = key_numbers(*key_columns(run.options.plot, trees, plots, "--plot"))
-    row_of = np.full(max(of_trees.max(), of_plots.max()) + 2, -1)
-    row_of[of_plots[of_plots >= 0]] = np.flatnonzero(of_plots >= 0)
+    sides = key_columns(run.options.plot, trees, plots, "--plot")
+    of_trees, of_plots = key_numbers(*sides)
+    plot = rows_by_key(sides[1], of_plots, "--plot", of_trees)
     stems, kilograms, volume = (
         np.nan_to_num(trees.numbers(trees.column(name, "--trees, the output of `trees`")))
         for name in ("stems_ha", f"{mass}_kg", "volume_m3")
     )
     each = products(stems * kilograms / KG_PER_TONNE, stems * volume)
-    return np.array([sums_by(row_of[of_trees], values, len(plots)) for values in each])
+    return np.array([sums_by(plot, values, len(plots)) for values in each])
 
 
 def fit_factors(

@@ -41,7 +41,7 @@ def record_flags(run: Run, touched: Touched, noun: str) -> None:
                 "area_ha": sum(part[1] for part in parts),
                 "carbon_t": sum(carbon) if carbon else None,
             }
-    blank = [part for part in touched.values() if part[2] is None]
+    blank = [part for bits, part in touched.items() if part[2] is None and bits != Flag.PEATLAND]
     if blank:
         count, hectares = sum(part[0] for part in blank), sum(part[1] for part in blank)
         area = f" ({hectares:,.2f} ha)" if hectares else ""

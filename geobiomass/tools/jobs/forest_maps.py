@@ -1,6 +1,5 @@
 """What a forest map, of polygons or rasters, says of the plots and of the whole area."""
 
-import contextlib
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import pandas as pd
 import shapely
 
 from geobiomass.errors import InputError, listing
-from geobiomass.io.geotiff import GeoTiffWriter
+from geobiomass.io.geotiff import GeoTiffWriter, Layout, Tiles
 from geobiomass.io.rasters import RasterReader
 from geobiomass.io.table import Table
 from geobiomass.spatial.area import cell_hectares
@@ -140,9 +139,8 @@ class RasterMaps:
         return Survey(frame, on_map, parts)
 
     def _read(self, window: Window) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        read = {name: reader.read(window) for name, reader in self._readers.items()}
-        values = {n: np.where(gap, np.nan, v.astype(float)).ravel() for n, (v, gap) in read.items()}
-        return values, ~np.logical_or.reduce([gap for _, gap in read.values()]).ravel()
+        values = {name: reader.floats(window) for name, reader in self._readers.items()}
+        return values, ~np.isnan(sum(values.values()))
 
     def _classify(
         self, values: dict[str, np.ndarray], mapped: np.ndarray
@@ -189,12 +187,10 @@ class RasterMaps:
         return labels.iloc[own].assign(**columns, **{REGION: cut.zones[zone] if by_zone else 0})
 
     def paint(self, path: Path, painter: Painter, description: str) -> None:
-        staged = self._run.staged(path)
-        with contextlib.closing(
-            GeoTiffWriter(staged, self._grid, "float32", np.nan, description)
-        ) as writer:
+        layout = Layout(self._grid, "float32", np.nan, [description])
+        with GeoTiffWriter(self._run.staged(path), layout) as writer:
 
-            def work(window: Window) -> None:
+            def work(window: Window) -> Tiles:
                 values, mapped = self._read(window)
                 number, frame = self._classify(values, mapped)
                 if self._numeric:
@@ -202,7 +198,7 @@ class RasterMaps:
                     frame, number = frame.iloc[number].assign(**numbers), np.arange(len(number))
                 cells = np.full(len(mapped), np.nan, np.float32)
                 cells[mapped] = next(iter(painter(frame).values()))[number]
-                writer.write(window, cells.reshape(window.height, window.width))
+                return layout.pack(window, cells)
 
-            pass_over(self._run, list(self._readers.values()), work, lambda _: None, (0.6, 0.95))
+            pass_over(self._run, list(self._readers.values()), work, writer.append, (0.6, 0.95))
             writer.finish()

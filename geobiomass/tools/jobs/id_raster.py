@@ -1,7 +1,7 @@
 """Cells that hold a stand or class id, joined to a table of attributes or of carbon densities."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from geobiomass.io.rasters import RasterReader
 from geobiomass.io.table import Table
 from geobiomass.methods.cell_errors import TermTable
 from geobiomass.methods.flags import RASTER_NODATA, Flag
-from geobiomass.methods.model_errors import ModelErrors, Term
+from geobiomass.methods.method import StandMethod
+from geobiomass.methods.model_errors import Term
 from geobiomass.methods.uncertainty import RESERVED, UNKNOWN
 from geobiomass.spatial.grid import Window
 from geobiomass.tools.declaration import split_named
-from geobiomass.tools.jobs.cell_source import Computed
+from geobiomass.tools.jobs.cell_source import Arrays, CellSource, Computed
 from geobiomass.tools.jobs.codes import CodeIndex, whole_codes
-from geobiomass.tools.jobs.error_sums import CellErrors, ErrorSources
+from geobiomass.tools.jobs.error_sums import CellErrors, ErrorSources, MapErrors
 from geobiomass.tools.jobs.inventory import compute_stands
 from geobiomass.tools.jobs.join import Rows, apply_where
 from geobiomass.tools.jobs.run import Run
@@ -27,72 +28,76 @@ from geobiomass.tools.jobs.stated_errors import stated_errors
 _MODEL_OPTIONS = ("model", "volume", "species", "age", "roots", "carbon_fraction", "components")
 
 
-class IdRaster:
+class IdRaster(CellSource):
     def __init__(self, run: Run) -> None:
         self._run, options = run, run.options
         if options.table is None or options.on is None:
             raise InputError("--ids needs a --table, and --on for its column that holds the ids.")
         raster = run.open_raster("ids", options.ids)
         self.readers = [RasterReader(raster, raster.grid, options.missing)]
-        (self._table,) = apply_where(run, [run.read_table("table", options.table)])
-        self._ids, rows = _group_by_id(run, self._table)
-        self.complete: Callable[[Sequence[Any]], dict[str, Any]]
-        self.stated = stated_errors(run)
-        self.model_errors: ModelErrors | None = None
+        (table,) = apply_where(run, [run.read_table("table", options.table)])
+        self._table_name, self._table_rows = table.name, len(table)
+        self._ids, rows = _group_by_id(run, table)
+        self._method: StandMethod | None = None
         if options.pool:
             pools, flags = _read_pools(run, rows)
             values = np.array(list(pools.values()))
-            self.quantities, self.complete = tuple(pools), self._sum_pools
-            self.model_id, self.carbon_fraction = "carbon densities", 1.0
+            self.quantities, self.model_id = tuple(pools), "carbon densities"
             terms, changes = self._pool_errors(values.sum(axis=0)), []
         else:
             computed = compute_stands(run, rows, self._place)
             values, flags = computed.prediction.values, computed.prediction.flags
-            self.quantities, self.complete = computed.method.quantities, computed.method.complete
-            self.model_id, self.carbon_fraction = computed.model, computed.method.carbon_fraction
+            self._method, self.model_id = computed.method, computed.model
+            self.quantities = computed.method.quantities
             terms, changes = computed.prediction.terms, computed.changes
-            self.model_errors = computed.method.errors
-            self.error_sources = ErrorSources.of(self.model_errors, self.stated.inputs)
+            self.errors = MapErrors.of(computed.method, computed.stated)
         self._terms = TermTable.of(len(flags) + 1, terms)
         self._changes = [np.pad(each, ((0, 0), (0, 1))).astype(np.float32) for each in changes]
         # After the table's ids comes a place for any other.
         self._values = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan).astype(np.float32)
         self._flags = np.append(flags, Flag.NO_MATCH).astype(np.uint16)
         self._index = CodeIndex(self._ids)
-        self._seen = np.zeros(len(self._flags), bool)
-        self._unmatched: list[np.ndarray] = []
 
     def _pool_errors(self, carbon: np.ndarray) -> list[tuple[Any, Term]]:
-        self.stated.check_inputs(())
-        percent = self.stated.models.model or self.stated.models.default
-        self.error_sources = ErrorSources((*RESERVED, f"{self.model_id}/stated"), False, ())
+        stated = stated_errors(self._run)
+        stated.check_inputs(())
+        percent = stated.models.model or stated.models.default
+        sources = ErrorSources((*RESERVED, f"{self.model_id}/stated"), False, ())
+        self.errors = MapErrors(sources, None, stated, 1.0)
         source = len(RESERVED) if percent else RESERVED.index(UNKNOWN)
         sizes = np.nan_to_num(carbon) * (percent or 100) / 100
         return [(np.arange(len(carbon)), Term(source, sizes, 0.0))]
 
     def _place(self, stand: int) -> str:
-        return f"{self._table.name}, id {self._ids[stand]}"
+        return f"{self._table_name}, id {self._ids[stand]}"
 
-    def _sum_pools(self, values: Sequence[Any]) -> dict[str, Any]:
+    def complete(self, values: Sequence[Any]) -> dict[str, Any]:
+        if self._method:
+            return self._method.complete(values)
         carbon = sum(values)
         pools = dict(zip(self.quantities, values, strict=True))
         return {"carbon": carbon, "co2e": carbon * CO2_PER_CARBON} | pools
 
-    def compute(self, window: Window) -> Computed:
+    def compute(self, window: Window, hectares: np.ndarray) -> Computed:
         codes, missing = whole_codes(self.readers[0], window)
         places = self._index.find(codes, missing)
-        self._seen[places] = True
-        self._unmatched.append(np.unique(codes[(places == len(self._ids)) & ~missing]))
+        seen = np.zeros(len(self._flags), bool)
+        seen[places] = True
+        unmatched = np.unique(codes[(places == len(self._ids)) & ~missing])
+        sums = {"seen": np.packbits(seen), "unmatched": unmatched}
         flags = self._flags[places]
         flags[missing] = RASTER_NODATA
         changes = [each.take(places, axis=1) for each in self._changes]
         errors = CellErrors(self._terms.of_rows(places.astype(np.uint32)), changes)
-        return Computed(self._values.take(places, axis=1), flags, errors)
+        return Computed(self._values.take(places, axis=1), flags, errors, sums=sums)
 
-    def conclude(self) -> None:
-        raster, table = self.readers[0].raster, self._table.name
-        unmatched = np.unique(np.concatenate(self._unmatched))
-        unused = self._ids[~self._seen[:-1]]
+    def merge(self, first: Arrays, second: Arrays) -> Arrays:
+        unmatched = np.union1d(first["unmatched"], second["unmatched"])
+        return {"seen": first["seen"] | second["seen"], "unmatched": unmatched}
+
+    def conclude(self, sums: Arrays) -> None:
+        raster, table, unmatched = self.readers[0].raster, self._table_name, sums["unmatched"]
+        unused = self._ids[np.unpackbits(sums["seen"], count=len(self._ids)) == 0]
         if len(unused) == len(self._ids):
             raise InputError(
                 f"No id of {raster} ({listing(unmatched, 5)}) is in {table} "
@@ -109,7 +114,7 @@ class IdRaster:
                 f"{listing(unused, 6)}."
             )
         self._run.record["join"] = {
-            "rows": len(self._table),
+            "rows": self._table_rows,
             "ids_without_rows": len(unmatched),
             "ids_without_cells": len(unused),
         }

@@ -48,9 +48,14 @@ class Computed:
         return Uncertain(method.complete(list(values)), errors, method.carbon_fraction, self.stated)
 
 
-def compute_stands(run: Run, rows: Rows, place: Callable[[int], str]) -> Computed:
+def compute_stands(
+    run: Run,
+    rows: Rows,
+    place: Callable[[int], str],
+    chooser_of: Callable[..., MethodChooser] = MethodChooser,
+) -> Computed:
     columns = Columns(run, rows.sources, rows.layer)
-    chooser = MethodChooser(run, columns.has)
+    chooser = chooser_of(run, columns.has)
     stock = chooser.source.stock
     named = stocks_by_species(run, stock, lambda text: columns.locate(text) is not None)
     volumes = [columns.numbers(stock, given, name and f"{stock}_{name}") for name, given in named]

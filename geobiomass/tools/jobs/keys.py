@@ -38,6 +38,23 @@ def key_numbers(*sides: Side) -> list[np.ndarray]:
     return np.split(numbers, np.cumsum([len(table) for table, _ in sides[:-1]]))
 
 
+def rows_by_key(
+    side: Side, own: np.ndarray, option: str, wanted: np.ndarray | None = None
+) -> np.ndarray:
+    """The side's row for each wanted key, -1 if none. Its `own` keys must be distinct."""
+    faulty = np.flatnonzero((own < 0) | (np.bincount(own + 1)[own + 1] > 1))
+    if len(faulty):
+        raise InputError(
+            f"{side[0].place(faulty[0])}: each row needs a key of its own, but "
+            f"{spelled(side, faulty)} is empty or stands twice. Mend the table, or add a column to "
+            f"{option}."
+        )
+    wanted = own if wanted is None else wanted
+    row_of = np.full(max(own.max(), wanted.max()) + 2, -1)
+    row_of[own] = np.arange(len(own))
+    return row_of[wanted]
+
+
 def plain_keys(texts: Iterable[str]) -> list[str]:
     """Without the differences of spelling that keys may have, and of letter case."""
     return [re.sub(*_NUMBER_AS_KEY, text).casefold() for text in texts]

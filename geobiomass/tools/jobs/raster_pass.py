@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from geobiomass.io.geotiff import TILE
 from geobiomass.io.rasters import RasterReader, gdal_settings
-from geobiomass.spatial.blocks import default_workers, run_blocks
+from geobiomass.spatial.blocks import default_workers, run_blocks, run_blocks_on_cluster
 from geobiomass.spatial.grid import Grid, Window
 from geobiomass.tools.jobs.run import Run
 
@@ -26,11 +26,14 @@ def pass_over(
     work: Callable[[Window], Block],
     collect: Callable[[Block], None],
     progress: tuple[float, float],
+    done: int = 0,
 ) -> None:
-    """Do `work` on each window, moving the run's progress between the two shares given."""
+    """Do `work` on each window after the `done` first, moving the progress between two shares.
+
+    `work` may run in another process, so all that it finds must be in its result or its warnings.
+    """
     shape = _WIDE if any(reader.raster.in_strips for reader in readers) else _SQUARE
     windows = list(readers[0].grid.windows(*shape))
-    done = 0
 
     def collect_and_report(block: Block) -> None:
         nonlocal done
@@ -38,9 +41,23 @@ def pass_over(
         done += 1
         run.report_progress(progress[0] + (progress[1] - progress[0]) * done / len(windows))
 
+    def work_elsewhere(window: Window) -> tuple[Block, list[str]]:
+        with gdal_settings():
+            return work(window), list(run.record["warnings"])
+
+    def collect_from_elsewhere(found: tuple[Block, list[str]]) -> None:
+        run.warn(*found[1])
+        collect_and_report(found[0])
+
     try:
         with gdal_settings():
-            run_blocks(work, windows, collect_and_report, workers_of(run))
+            if run.given("scheduler"):
+                address = run.options.scheduler
+                run_blocks_on_cluster(
+                    work_elsewhere, windows[done:], collect_from_elsewhere, address
+                )
+            elif done < len(windows):
+                run_blocks(work, windows[done:], collect_and_report, workers_of(run))
     finally:
         for reader in readers:
             reader.close()

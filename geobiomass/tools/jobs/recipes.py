@@ -59,12 +59,16 @@ def explained(candidates: list[Candidate]) -> dict[str, str | None]:
 
 
 def record_models(run: Run, models: list[Model]) -> None:
-    recorded = {entry["id"] for entry in run.record["models"]}
-    for model in (model for model in dict.fromkeys(models) if model.id not in recorded):
+    for model in models:
         keys = ("id", "title", "kind", "citation", "status", "notes")
         errors = {k: getattr(model, k) * model.has_errors for k in ("error_basis", "error_omits")}
-        run.record["models"].append({key: getattr(model, key) for key in keys} | errors)
-        if model.status in ("one_source", "unconfirmed", "suspect"):
-            run.warn(f"{model.id} has the status {model.status}: {STATUSES[model.status]}.")
+        record_entry(run, {key: getattr(model, key) for key in keys} | errors)
         if model.caution:
             run.warn(f"{model.id}: {model.caution}.")
+
+
+def record_entry(run: Run, entry: dict[str, Any]) -> None:
+    if entry not in run.record["models"]:
+        run.record["models"].append(entry)
+    if (status := entry["status"]) in ("one_source", "unconfirmed", "suspect"):
+        run.warn(f"{entry['id']} has the status {status}: {STATUSES[status]}.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from geobiomass.catalogue.quantities import column_name
 from geobiomass.errors import listing
 from geobiomass.io.table import Table
 from geobiomass.io.write_table import write_table
@@ -18,8 +19,8 @@ from geobiomass.tools.jobs.run import Run
 def mass_columns(per_ha: Mapping[str, np.ndarray], hectares: np.ndarray) -> dict[str, np.ndarray]:
     columns = {}
     for name, values in per_ha.items():
-        columns[f"{name}_t_ha"] = values
-        columns[f"{name}_t"] = values * hectares
+        columns[column_name(name, "t_ha")] = values
+        columns[column_name(name)] = values * hectares
     return columns
 
 

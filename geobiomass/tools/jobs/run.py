@@ -48,11 +48,21 @@ class Run:
             "outputs": [],
         }
         self._checksums: dict[Path, Future[str]] = {}
-        self._outputs: Outputs | None = None
+        self.outputs: Outputs | None = None
         self._further: list[Outputs] = []
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What a worker in another process needs: the plain options, and somewhere to warn."""
+        plain = (str, int, float, bool, list, os.PathLike)
+        options = {k: v if isinstance(v, plain) else None for k, v in vars(self.options).items()}
+        return {
+            "options": SimpleNamespace(**options),
+            "record": {"warnings": self.record["warnings"]},
+        }
+
     def warn(self, *messages: str) -> None:
-        self.record["warnings"] += [m for m in messages if m not in self.record["warnings"]]
+        said = self.record["warnings"]
+        said += [message for message in dict.fromkeys(messages) if message not in said]
 
     def given(self, option: str) -> bool:
         value = getattr(self.options, option, None)
@@ -111,6 +121,15 @@ class Run:
         self.note_input(role, raster.source, raster.files)
         return raster
 
+    def open_bands(self, role: str, given: Any, count: int) -> list["Raster"]:
+        """Every band of a file that has this many; else the one that is named or is all it has."""
+        from geobiomass.io.rasters import count_bands
+
+        source = find_source(given)
+        if count == 1 or source.part or count_bands(source) != count:
+            return [self.open_raster(role, given)]
+        return [self.open_raster(role, f"{source.path}::{n + 1}") for n in range(count)]
+
     def given_crs(self) -> Any:
         from geobiomass.io.crs import parse_crs
 
@@ -120,9 +139,17 @@ class Run:
 
     def plan_outputs(self, folder: Path, names: list[str], record_name: str) -> None:
         """Say what will be written, and stop now if it may not be."""
-        self._outputs = Outputs(folder, [*names, record_name], self.options.overwrite)
-        self._outputs.check(self._checksums)
-        self.record["outputs"] = [str(path) for path in self._outputs.paths]
+        self.outputs = Outputs(folder, [*names, record_name], self.options.overwrite)
+        self.outputs.check(self._checksums)
+        self.record["outputs"] = [str(path) for path in self.outputs.paths]
+
+    def plan_folder(self, names: list[str]) -> Path | None:
+        """Plan these files and run.json in the output folder, if there is one."""
+        if self.options.output is None:
+            return None
+        folder = Path(self.options.output).expanduser()
+        self.plan_outputs(folder, names, "run.json")
+        return folder
 
     def plan_output_file(
         self,
@@ -155,14 +182,14 @@ class Run:
 
     def staged(self, path: Path) -> Path:
         """Where to write a planned output."""
-        planned = (each for each in (self._outputs, *self._further) if each and path in each.paths)
+        planned = (each for each in (self.outputs, *self._further) if each and path in each.paths)
         return next(planned).staged(path.name)
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Outputs | None]:
         """Stage the outputs. Leaving completes the record, and puts everything in its place."""
         with contextlib.ExitStack() as stack:
-            outputs = self._outputs
+            outputs = self.outputs
             for each in filter(None, (outputs, *self._further)):
                 stack.enter_context(each)
             yield outputs

@@ -60,13 +60,16 @@ class SpeciesReader:
         self._run.warn(f"{place}: {outcome}: {described}.")
         return found | dict.fromkeys(unknown, self._otherwise)
 
+    def meaning(self, value: str) -> str:
+        return self._codes.get(_code(value), value)
+
     def _taxon(self, value: str) -> Taxon | None:
-        return find_taxon(self._codes.get(_code(value), value))
+        return find_taxon(self.meaning(value))
 
     def _describe(self, value: str, count: str) -> str:
         if taxon := self._taxon(value):
             return f"'{value}' ({count}; {self._model_id} has nothing for {taxon.name})"
-        name = self._codes.get(_code(value), value)
+        name = self.meaning(value)
         meaning = f" = '{name}'" if name != value else ""
         near = nearest(name, taxon_names())
         return f"'{value}'{meaning} ({count}{'; nearest: ' + ' or '.join(near) if near else ''})"

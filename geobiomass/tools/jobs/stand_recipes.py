@@ -72,17 +72,17 @@ class StandRecipes:
         mixed, roots = model.mixed_equations, self._given_roots
         if roots is None:
             if all("bgb" in each.formulas for each in (equations, mixed or equations)):
-                return Recipe((model.id,), equations, mixed, None, flags)
+                return Recipe((model.id,), equations, mixed, None, flags, taxon.kind)
             default = "ipcc2006-roots" if self.setting.climate else "cairns1997"
             roots = self._root_source(default if model.roots is None else model.roots)
             flags |= Flag.DEFAULT_ROOTS
         if not isinstance(roots, Model):
-            return Recipe((model.id,), equations, mixed, roots, flags)
+            return Recipe((model.id,), equations, mixed, roots, flags, taxon.kind)
         if (match := roots.equations_for(taxon, self.setting.climate)) is None:
             return None
         self._models[roots.id] = roots
         flags |= Flag.SPECIES_SUBSTITUTED if match.substituted else 0
-        return Recipe((model.id, roots.id), equations, mixed, match.equations, flags)
+        return Recipe((model.id, roots.id), equations, mixed, match.equations, flags, taxon.kind)
 
     def explain(self, taxon: Taxon, targets: Sequence[str]) -> dict[str, Any]:
         return {"agb": explained(self._candidates(taxon))}

@@ -42,7 +42,7 @@ def run_stands(options: SimpleNamespace) -> Result:
     flags = prediction.flags | geometry_flags
     uncertain = computed.per_hectare()
     per_ha = dict(uncertain.values)
-    _summarise(run, per_ha, hectares, flags)
+    summarise_stands(run, per_ha, hectares, flags)
     if run.record["totals"]["carbon_t"] is not None:
         record_uncertainty(run, uncertain.summed(0, 1, hectares), "t", method.errors)
     run.report_progress(0.6)
@@ -99,7 +99,7 @@ def with_joined_columns(layer: Table, rows: Rows) -> Table:
     return with_joined(layer, rows.table, row_of_stand, "_table", rows.keys)
 
 
-def _summarise(
+def summarise_stands(
     run: Run, per_ha: dict[str, np.ndarray], hectares: np.ndarray, flags: np.ndarray
 ) -> None:
     computed = ~np.isnan(per_ha["agb"])

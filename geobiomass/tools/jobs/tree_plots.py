@@ -12,7 +12,7 @@ from geobiomass.io.table import Geometry, Table
 from geobiomass.methods.plots import stems_by_angle_count, stems_in_circles
 from geobiomass.tools.declaration import as_number
 from geobiomass.tools.jobs.columns import Columns
-from geobiomass.tools.jobs.keys import key_columns, key_numbers, spelled
+from geobiomass.tools.jobs.keys import Side, key_columns, key_numbers, rows_by_key, spelled
 from geobiomass.tools.jobs.points import points_at, points_from
 from geobiomass.tools.jobs.run import Run
 
@@ -40,20 +40,12 @@ def link_plots(run: Run, trees: Table) -> tuple[Table | None, np.ndarray]:
             trees, data=trees.data.select(side[1]), geometry=None, index=None, id_column=None
         )
         plots, own = keys.take(rows), numbers[rows]
+        plot_side: Side = (plots, side[1])
     else:
         plots = run.read_table("plots", options.plots, geometry=True)
         side, plot_side = key_columns(options.plot, trees, plots, "--plot")
         numbers, own = key_numbers(side, plot_side)
-        faulty = np.flatnonzero((own < 0) | (np.bincount(own + 1)[own + 1] > 1))
-        if len(faulty):
-            raise InputError(
-                f"{plots.place(faulty[0])}: each plot needs a key of its own, but "
-                f"{spelled(plot_side, faulty)} is empty or stands twice. Mend the table, or add "
-                "a column to --plot."
-            )
-    row_of = np.full(max(numbers.max(), own.max(initial=0)) + 2, -1)
-    row_of[own] = np.arange(len(own))
-    plot = row_of[numbers]
+    plot = rows_by_key(plot_side, own, "--plot", numbers)
     strays = np.flatnonzero(plot < 0)
     if len(strays) == len(trees):
         raise InputError(

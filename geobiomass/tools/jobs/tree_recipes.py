@@ -130,7 +130,7 @@ class TreeRecipes:
             volume = replace(volume, flags=Flag.VOLUME_SUBSTITUTED if borrowed else 0)
         roots = replace(below, flags=0) if below and self._ratio is None else self._ratio
         assert roots is not None
-        return TreeRecipe(replace(above, flags=flags), roots, volume, curve, extra)
+        return TreeRecipe(replace(above, flags=flags), roots, volume, curve, extra, taxon.kind)
 
     def explain(self, taxon: Taxon, targets: Sequence[str]) -> dict[str, Any]:
         wanted = (t for t in targets if t != "bgb" or self._ratio is None)

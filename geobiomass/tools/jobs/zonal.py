@@ -33,13 +33,16 @@ def run_zonal(options: SimpleNamespace) -> Result:
     reader = RasterReader(raster, grid, options.missing)
     extremes: set[float] = set()
 
-    def work(window: Window) -> Coverage | None:
-        if not zones.outlines.touch(window):
+    outlines = zones.outlines
+
+    def work(window: Window) -> tuple[Coverage, set[float]] | None:
+        if not outlines.touch(window):
             return None
         values, missing = reader.read(window)
+        codes = set()
         for cell in (values.argmin(), values.argmax()):
             value = float(values.flat[cell])
-            extremes.update({value} & set(_NODATA_CODES))
+            codes |= {value} & set(_NODATA_CODES)
             if abs(value) > _LARGEST_VALUE:
                 raise InputError(
                     f"{cell_place(raster, grid, window, int(cell))} is {value:.10g}. If that "
@@ -47,11 +50,12 @@ def run_zonal(options: SimpleNamespace) -> Result:
                 )
         plane = values.astype(np.result_type(values.dtype, np.float32), copy=False)
         plane[missing] = np.nan
-        return zones.outlines.cut(window).cover(plane[None], cell_hectares(grid, window, rule))
+        return outlines.cut(window).cover(plane[None], cell_hectares(grid, window, rule)), codes
 
-    def collect(block: Coverage | None) -> None:
+    def collect(block: tuple[Coverage, set[float]] | None) -> None:
         if block:
-            zones.totals.add(block)
+            zones.totals.add(block[0])
+            extremes.update(block[1])
 
     with run.writing() as outputs:
         pass_over(run, [reader], work, collect, (0.05, 0.9))

@@ -184,6 +184,32 @@ def test_estimate_change_compare_and_fit(qgis, tmp_path):
     assert pd.read_csv(found["SUMMARY"]).total_t[1] == approx(expected)
 
 
+def test_understorey_soil_and_budget(qgis, tmp_path):
+    def upper(options):
+        return {name.upper(): value for name, value in options.items()}
+
+    stands = SAMPLES / "stands.gpkg"
+    found = qgis.run("understorey", INPUT=stands, OUTPUT=tmp_path / "u.gpkg")
+    assert found["CARBON_T"] == approx(geobiomass.understorey(stands).totals["carbon_t"])
+
+    options = {"model": MODEL, "turnover": "south", "weather": SAMPLES / "weather.csv"}
+    maps = options | {"age": SAMPLES / "age.tif", "peat": SAMPLES / "peat.tif"}
+    found = qgis.run("soil", **RASTERS, **upper(maps), OUTPUT=tmp_path / "soil")
+    volume = dict(zip(VOLUMES.values(), RASTERS.values(), strict=True))
+    assert found["CARBON_T"] == approx(geobiomass.soil(volume=volume, **maps).totals["carbon_t"])
+
+    climate = {"temperature": 3, "amplitude": 12, "precipitation": 600}
+    constants = {f"{name.upper()}_CONSTANT": value for name, value in climate.items()}
+    setting = {"MODEL": MODEL, "TURNOVER": "north", "INPUT_AGE": "site_index"}
+    found = qgis.run("soil", INPUT=stands, **setting, **constants, OUTPUT=tmp_path / "stands")
+    expected = geobiomass.soil(stands, model=MODEL, turnover="north", age="site_index", **climate)
+    assert gpd.read_file(found["STANDS"]).carbon_t.sum() == approx(expected.totals["carbon_t"])
+
+    options["drain"], inventories = SAMPLES / "drain.csv", SAMPLES / "inventories.csv"
+    found = qgis.run("budget", INPUT=inventories, **upper(options), OUTPUT=tmp_path / "budget")
+    assert found["NBP_T_YR"] == approx(geobiomass.budget(inventories, **options).totals["nbp_t_yr"])
+
+
 def test_any_equation_by_its_id(qgis, tmp_path):
     options = {
         "SPECIES": "Picea abies",

@@ -1,12 +1,13 @@
 """The figures are plain arithmetic on the papers' coefficients, or the data sets' check sums."""
 
 import json
+import runpy
 
 import geopandas as gpd
 import pandas as pd
 import pytest
 from pytest import approx
-from support import cells
+from support import ROOT, cells
 
 import geobiomass
 
@@ -162,3 +163,29 @@ def test_spanish_inventory(real, command):
     living = trees[trees.Especie.notna() & (trees.Calidad != 6)]
     assert (living[["agb_kg", "bgb_kg", "volume_m3"]] > 0).all(axis=None)
     assert gpd.read_file("plots.gpkg").agb_t_ha.notna().all()
+
+
+def test_finlands_budget_is_within_a_fifth_of_the_papers(real):
+    script = runpy.run_path(str(ROOT / "scripts" / "finland_budget.py"))
+    found = script["figures"](script["run"](real / "national_series"))
+    assert found == approx(script["PAPER"], rel=0.2)
+
+
+def test_soil_at_pallas_leaves_out_the_mires(real, tmp_path):
+    folder = real / "fi_msnfi_pallas"
+    result = geobiomass.soil(
+        volume={name: folder / f"{name[0]}_vol.dat" for name in ("pine", "spruce", "birch")},
+        age=folder / "age.dat",
+        model="lehtonen2004-age",
+        peat=folder / "maintype.dat",
+        peat_values="2,3,4",
+        crs="EPSG:3067",
+        turnover="north",
+        mortality=0.15,
+        output=tmp_path,
+        **{"temperature": -0.7, "amplitude": 14.25, "precipitation": 510},
+    )
+    site, mapped = cells(folder / "maintype.dat"), cells(folder / "p_vol.dat") >= 0
+    carbon = cells(tmp_path / "carbon_t_ha.tif")
+    assert ((carbon > 0) == (mapped & (site == 1))).all()
+    assert result.totals["peat_ha"] == approx((mapped & (site > 1)).sum() * 0.0256)

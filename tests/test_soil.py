@@ -188,7 +188,10 @@ def test_climate_from_columns_and_from_a_coarser_raster(raster, tmp_path, crs):
 
 
 def test_twelve_months_serve_every_version(raster):
-    stands, bands = hectare_stands(**FOREST), raster("months", np.reshape(MONTHS, (12, 1, 1)), cell=999)
+    stands, bands = (
+        hectare_stands(**FOREST),
+        raster("months", np.reshape(MONTHS, (12, 1, 1)), cell=999),
+    )
     days = 30 * 2 + 31 * 9 + 30 * 14 + 31 * 16.5 + 31 * 14 + 30 * 9 + 31 * 4
     for monthly, plain in (
         ({"precipitation": 680}, BOREAL | {"temperature": np.mean(MONTHS)}),

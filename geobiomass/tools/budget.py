@@ -182,6 +182,6 @@ def budget(
     area_ha and stock_m3, are found without being named.
     """
     options = settle("budget", locals())
-    from geobiomass.tools.jobs.budget import run_budget
+    from geobiomass.tools.jobs.budget.job import run_budget
 
     return run_budget(options)

@@ -174,6 +174,6 @@ def change(
     that has increment and fellings, the IPCC's gain-loss method is used instead.
     """
     options = settle("change", locals())
-    from geobiomass.tools.jobs.change import run_change
+    from geobiomass.tools.jobs.change.job import run_change
 
     return run_change(options)

@@ -84,6 +84,6 @@ def compare(
     trees if all the models are tree models and there is no basal area.
     """
     options = settle("compare", locals())
-    from geobiomass.tools.jobs.compare import run_compare
+    from geobiomass.tools.jobs.compare.job import run_compare
 
     return run_compare(options)

@@ -115,6 +115,6 @@ def estimate(
     the whole's, or that which each plot stands for.
     """
     options = settle("estimate", locals())
-    from geobiomass.tools.jobs.estimate import run_estimate
+    from geobiomass.tools.jobs.estimate.job import run_estimate
 
     return run_estimate(options)

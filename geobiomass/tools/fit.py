@@ -155,6 +155,6 @@ def fit(
     The file has the model's range and errors, and every other tool takes it as a model.
     """
     options = settle("fit", locals())
-    from geobiomass.tools.jobs.fit import run_fit
+    from geobiomass.tools.jobs.fit.job import run_fit
 
     return run_fit(options)

@@ -186,6 +186,6 @@ def map(
     carbon densities. A constant may stand for any attribute.
     """
     options = settle("map", locals())
-    from geobiomass.tools.jobs.map import run_map
+    from geobiomass.tools.jobs.maps.job import run_map
 
     return run_map(options)

@@ -166,6 +166,6 @@ def soil(
     climate is a constant, a column or a raster; those of climate may be coarser rasters.
     """
     options = settle("soil", locals())
-    from geobiomass.tools.jobs.soil import run_soil
+    from geobiomass.tools.jobs.soil.job import run_soil
 
     return run_soil(options)

@@ -67,6 +67,6 @@ def stands(
     without being named. A tree model is applied to the median tree.
     """
     options = settle("stands", locals())
-    from geobiomass.tools.jobs.stands import run_stands
+    from geobiomass.tools.jobs.stands.job import run_stands
 
     return run_stands(options)

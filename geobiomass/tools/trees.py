@@ -194,6 +194,6 @@ def trees(
     trees per hectare, a fixed area, concentric circles or an angle count.
     """
     options = settle("trees", locals())
-    from geobiomass.tools.jobs.trees import run_trees
+    from geobiomass.tools.jobs.trees.job import run_trees
 
     return run_trees(options)

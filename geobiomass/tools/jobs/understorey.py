@@ -15,13 +15,18 @@ from geobiomass.methods import understorey
 from geobiomass.methods.flags import Flag
 from geobiomass.methods.method import totals_from
 from geobiomass.methods.understorey import ABOVE, LAYERS
-from geobiomass.tools.jobs.columns import Columns
-from geobiomass.tools.jobs.join import apply_where
-from geobiomass.tools.jobs.recipes import record_entry
-from geobiomass.tools.jobs.results import flag_column, mass_columns, with_results, write_results
+from geobiomass.tools.jobs.choosing.recipes import record_entry
+from geobiomass.tools.jobs.choosing.species import SpeciesReader
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.species import SpeciesReader
-from geobiomass.tools.jobs.stands import stand_hectares, summarise_stands
+from geobiomass.tools.jobs.stands.job import stand_hectares, summarise_stands
+from geobiomass.tools.jobs.tables.columns import Columns
+from geobiomass.tools.jobs.tables.join import apply_where
+from geobiomass.tools.jobs.tables.results import (
+    flag_column,
+    mass_columns,
+    with_results,
+    write_results,
+)
 from geobiomass.tools.result import Result
 
 _CLASSES = {"nutrient": ("N", 5), "wetness": ("W", 3), "stage": ("S", 4)}

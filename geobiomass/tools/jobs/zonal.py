@@ -10,11 +10,11 @@ from geobiomass.io.write_table import to_frame
 from geobiomass.spatial.area import cell_hectares
 from geobiomass.spatial.coverage import Coverage
 from geobiomass.spatial.grid import Window
-from geobiomass.tools.jobs.measure import area_rule
-from geobiomass.tools.jobs.raster_pass import cell_place, pass_over
-from geobiomass.tools.jobs.results import flag_column, with_results, write_results
+from geobiomass.tools.jobs.maps.raster_pass import cell_place, pass_over
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.zones import Zones
+from geobiomass.tools.jobs.shapes.measure import area_rule
+from geobiomass.tools.jobs.shapes.zones import Zones
+from geobiomass.tools.jobs.tables.results import flag_column, with_results, write_results
 from geobiomass.tools.result import Result
 
 # A running sum that has passed a larger value has no digits left for the cells after it.

@@ -1,0 +1,1 @@
+"""From the species in the data to the equations that compute them."""

@@ -1,0 +1,1 @@
+"""The work of `map`, and the pass over rasters that other tools share."""

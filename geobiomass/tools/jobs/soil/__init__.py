@@ -1,0 +1,1 @@
+"""The work of `soil`, and the litter and climate that `budget` shares."""

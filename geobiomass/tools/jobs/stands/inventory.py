@@ -1,0 +1,134 @@
+"""From inventory rows to biomass per stand: for `stands`, and for `map` with a raster of ids."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geobiomass.catalogue.quantities import VARIABLES
+from geobiomass.errors import InputError
+from geobiomass.methods.flags import Flag
+from geobiomass.methods.input_errors import with_input
+from geobiomass.methods.method import MISSING_SPECIES, StandMethod
+from geobiomass.methods.model_errors import gather_terms
+from geobiomass.methods.stands import Prediction, Strata, predict
+from geobiomass.tools.jobs.choosing.method import MethodChooser
+from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.tables.checks import (
+    refuse_out_of_range,
+    stocks_by_species,
+)
+from geobiomass.tools.jobs.tables.columns import Columns
+from geobiomass.tools.jobs.tables.join import Rows
+from geobiomass.tools.jobs.tables.repeats import rows_to_keep
+from geobiomass.tools.jobs.tables.results import model_column
+from geobiomass.tools.jobs.uncertainty.of_stands import input_change
+from geobiomass.tools.jobs.uncertainty.results import Uncertain
+from geobiomass.tools.jobs.uncertainty.stated import StatedErrors
+
+
+@dataclass(frozen=True)
+class Computed:
+    method: StandMethod
+    prediction: Prediction
+    rows: Rows  # that went into it
+    model: str
+    model_by_stand: Any
+    stated: StatedErrors
+    changes: list[np.ndarray]  # from each uncertain input
+    strata: list[Strata]
+
+    def per_hectare(self) -> Uncertain:
+        method, values = self.method, self.prediction.values
+        errors = gather_terms(method.errors.sources, self.rows.count, self.prediction.terms)
+        for stated, change in zip(self.stated.inputs, self.changes, strict=True):
+            errors = with_input(errors, stated, change, values[:2])
+        return Uncertain(method.complete(list(values)), errors, method.carbon_fraction, self.stated)
+
+
+def compute_stands(
+    run: Run,
+    rows: Rows,
+    place: Callable[[int], str],
+    chooser_of: Callable[..., MethodChooser] = MethodChooser,
+) -> Computed:
+    columns = Columns(run, rows.sources, rows.layer)
+    chooser = chooser_of(run, columns.has)
+    stock = chooser.source.stock
+    named = stocks_by_species(run, stock, lambda text: columns.locate(text) is not None)
+    volumes = [columns.numbers(stock, given, name and f"{stock}_{name}") for name, given in named]
+    if named[0][0] is not None:
+        species = [([str(name)], np.zeros(len(rows.stand), int)) for name, _ in named]
+    else:
+        species = [columns.species(chooser)]
+
+    keep = _rows_to_keep(run, rows, columns, stock, species[0])
+    counts: Counter[str] = Counter()
+    for (names, index), volume in zip(species, volumes, strict=True):
+        stocked = np.bincount(index[keep & (volume > 0) & (index >= 0)], minlength=len(names))
+        counts.update({name: int(n) for name, n in zip(names, stocked, strict=False) if n})
+    told = counts if species[0][0] != [""] else None
+    method, recipe_of = chooser.choose(told, columns.species_place, "row")
+    variables = {
+        name: columns.numbers(name, getattr(run.options, name)) for name in method.variables
+    }
+
+    batches = []
+    for (names, index), volume in zip(species, volumes, strict=True):
+        recipes = [0] if told is None else [recipe_of.get(n, MISSING_SPECIES) for n in names]
+        recipe = np.array([*recipes, MISSING_SPECIES])[index]
+        batches.append(Strata(rows.stand, recipe, volume, variables).take(np.flatnonzero(keep)))
+    prediction = predict(method, rows.count, batches)
+    refuse_out_of_range(run, prediction.flags, place)
+    prediction.flags[:] |= rows.flags
+    prediction.values[:, (rows.flags & Flag.NO_MATCH) > 0] = np.nan
+    changes = [
+        input_change(method, batches, prediction, each, columns.deviations(each)[keep])
+        for each in chooser.stated.inputs
+    ]
+    columns.record()
+    kept = rows if keep.all() else rows.take(np.flatnonzero(keep))
+    labels = _labels(chooser, method, batches, rows.count)
+    return Computed(method, prediction, kept, *labels, chooser.stated, changes, batches)
+
+
+def _labels(
+    chooser: MethodChooser, method: StandMethod, batches: list[Strata], count: int
+) -> tuple[str, Any]:
+    """The models of the whole run, and of each stand."""
+    whole, models = chooser.label(method.recipes), [recipe.model_id for recipe in method.recipes]
+    if len(set(models)) < 2:
+        return whole, whole
+    used = [s.take(np.flatnonzero((s.volume > 0) & (s.recipe >= 0))) for s in batches]
+    stand = np.concatenate([strata.stand for strata in used])
+    recipe = np.concatenate([strata.recipe for strata in used])
+    return whole, model_column(count, stand, recipe, models, chooser.label([]))
+
+
+def _alike(names: list[str], index: np.ndarray) -> np.ndarray:
+    """The rows' species numbers, with one number for spellings that differ only in case."""
+    numbers: dict[str, int] = {}
+    return np.array([*(numbers.setdefault(n.casefold(), len(numbers)) for n in names), -1])[index]
+
+
+def _rows_to_keep(
+    run: Run, rows: Rows, columns: Columns, stock: str, species: tuple[list[str], np.ndarray]
+) -> np.ndarray:
+    table = rows.table
+    if table is None:
+        return np.ones(len(rows.stand), bool)
+    in_table = {role: column for role, (source, column) in columns.used.items() if source is table}
+    given = (table.find(str(getattr(run.options, name))) for name in VARIABLES)
+    usual = table.find_any([name for each in VARIABLES.values() for name in each.column_names])
+    inputs = {*in_table.values(), *usual, *filter(None, given)}
+    keep = rows_to_keep(run, rows, _alike(*species) if "species" in in_table else None, inputs)
+    stocks = {role for role in columns.used if role.startswith(stock)}
+    if np.bincount(rows.stand[keep]).max() > 1 and not (stocks and stocks <= in_table.keys()):
+        raise InputError(
+            f"The {VARIABLES[stock].label} is the whole stand's, but the table has several rows "
+            "for a stand, so it would count once for each. Name a column of the table, or pick "
+            "one row per stand with --where."
+        )
+    return keep

@@ -1,0 +1,1 @@
+"""Users' tables as inputs of a job, and its results as tables."""

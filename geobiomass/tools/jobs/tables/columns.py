@@ -1,0 +1,113 @@
+"""Finding a run's inputs among the columns of its tables."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from geobiomass.catalogue.quantities import SPECIES_COLUMNS, VARIABLES, option_name
+from geobiomass.errors import InputError, listing, suggestion
+from geobiomass.io.table import Table
+from geobiomass.methods.input_errors import InputUncertainty
+from geobiomass.tools.declaration import as_number
+from geobiomass.tools.jobs.choosing.method import Chooser
+from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.tables.checks import constant, implausible
+
+_OF_LAYER = "layer:"
+
+
+class Columns:
+    """Looks in each table in turn. `layer` is the one that `layer:COL` names."""
+
+    def __init__(self, run: Run, sources: Sequence[Table], layer: Table | None) -> None:
+        self._run, self._sources, self._layer = run, sources, layer
+        self.used: dict[str, tuple[Table, str]] = {}
+        self.species_place = "--species" if run.given("species") else "The command"
+
+    def locate(self, name: Any) -> tuple[Table, str] | None:
+        name, sources = str(name), self._sources
+        if name.startswith(_OF_LAYER) and self._layer is not None:
+            name, sources = name.removeprefix(_OF_LAYER), [self._layer]
+        found = ((source, source.find(name)) for source in sources)
+        return next(((source, column) for source, column in found if column), None)
+
+    def has(self, variable: str) -> bool:
+        names = VARIABLES[variable].column_names
+        return self._run.given(variable) or any(s.find_any(names) for s in self._sources)
+
+    def numbers(self, variable: str, given: Any, role: str | None = None) -> np.ndarray:
+        """A model's input, from a column or a constant, checked against what is possible."""
+        is_column = isinstance(given, str) and self.locate(given)
+        if not is_column and (value := constant(variable, given)) is not None:
+            return np.full(len(self._sources[0]), value)
+        source, column = self.find(variable, given, VARIABLES[variable].column_names, role)
+        values = source.numbers(column, self._run.options.missing)
+        for row in np.flatnonzero((values < 0) | (values > VARIABLES[variable].highest))[:1]:
+            raise implausible(variable, values[row], source.place(row, column))
+        return values
+
+    def numbers_or_constant(
+        self, option: str, given: Any, usual: Sequence[str] = ()
+    ) -> tuple[np.ndarray, Callable[[int], str]]:
+        """An option's values, unchecked, and what names the place of each."""
+        if not self.locate(given) and (value := as_number(given)) is not None:
+            return np.full(len(self._sources[0]), value), lambda _: option_name(option)
+        source, column = self.find(option, given, usual)
+        return source.numbers(column, self._run.options.missing), lambda r: source.place(r, column)
+
+    def deviations(self, stated: InputUncertainty) -> np.ndarray:
+        """An input's standard errors; NaN if they are given in percent."""
+        if stated.given is None:
+            return np.full(len(self._sources[0]), np.nan)
+        return self.numbers(stated.variable, stated.given, f"error_of_{stated.variable}")
+
+    def species(self, chooser: Chooser) -> tuple[list[str], np.ndarray]:
+        """The distinct species values, and each row's place among them; -1 if it has none."""
+        given, same = self._run.options.species, np.zeros(len(self._sources[0]), int)
+        if given is None and not chooser.source.needs_species:
+            return [""], same
+        if given is not None and not self.locate(given) and chooser.species.names(str(given)):
+            return [str(given)], same
+        source, column = self.find("species", given, SPECIES_COLUMNS)
+        self.species_place = f"{source.name}, column {column}"
+        texts, index = source.categories(column)
+        names = texts.to_pylist()
+        missing = [
+            i for i, name in enumerate(names) if as_number(name) in self._run.options.missing
+        ]
+        return names, np.where(np.isin(index, missing), -1, index) if missing else index
+
+    def find(
+        self, option: str, given: Any, usual: Sequence[str] = (), role: str | None = None
+    ) -> tuple[Table, str]:
+        """The column that an option names, or the only one with a usual name."""
+        sources = self._sources
+        names = " or ".join(source.name for source in sources)
+        every = [column for source in sources for column in source.columns]
+        if given is None:
+            candidates = next(filter(None, (source.find_any(usual) for source in sources)), [])
+            if len(candidates) != 1:
+                cause = f"could be {' or '.join(candidates)}" if candidates else "was not found"
+                raise InputError(
+                    f"The {option.replace('_', ' ')} column of {names} {cause}. Name it with "
+                    f"{option_name(option)}. The columns are: {listing(every, 40)}."
+                )
+            given = candidates[0]
+        if (found := self.locate(given)) is None:
+            raise InputError(
+                f"{names} has no column '{given}' for {option_name(option)}."
+                f"{suggestion(str(given), every)} The columns are: {listing(every, 40)}."
+            )
+        if len(sources) == 2 and found[0] is sources[0] and sources[1].find(given):
+            other = f"; {_OF_LAYER}{found[1]} names the layer's" * (sources[1] is self._layer)
+            self._run.warn(
+                f"Both {sources[0].name} and {sources[1].name} have {found[1]}. The former's is "
+                f"used{other}."
+            )
+        self.used[role or option] = found
+        return found
+
+    def record(self) -> None:
+        columns = self._run.record["method"].setdefault("columns", {})
+        columns |= {role: column for role, (_, column) in self.used.items()}

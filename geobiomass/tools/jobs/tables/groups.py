@@ -1,0 +1,56 @@
+"""Results with a row for each region or group."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from geobiomass.io.table import Table
+from geobiomass.tools.jobs.estimate.forest_maps import REGION
+from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.tables.results import with_joined, with_results
+
+_GROUPS_RECORDED = 200
+
+
+def group_table(
+    run: Run, labels: pd.DataFrame, regions: Table | None, results: Mapping[str, Any]
+) -> Table:
+    """The regions' columns, the groups' labels and the results. The first go in the record too."""
+    texts = {name: pa.array(each, pa.string()) for name, each in labels.items() if name != REGION}
+    table = Table("the groups", pa.table(texts), np.arange(len(labels)), "row", untyped=True)
+    names = labels.drop(columns=REGION, errors="ignore")
+    if regions is not None:
+        region = labels[REGION].to_numpy(int)
+        own = replace(regions.take(region), index=None)
+        if texts:  # a region has several rows, so its id is no longer one
+            own = replace(own, id_column=None, data=own.data.drop_columns(own.id_column or []))
+        table = with_joined(own, table, np.arange(len(labels)), "_group")
+        names.insert(0, REGION, region_names(regions)[region])
+    if len(names.columns):
+        run.record["groups"] = [
+            {"group": ", ".join(name or "(empty)" for name in row)}
+            | {name: values[number] for name, values in results.items()}
+            for number, row in enumerate(names.to_numpy()[:_GROUPS_RECORDED])
+        ]
+        run.record["totals"]["groups"] = len(labels)
+    return with_results(run, table, results)
+
+
+def region_names(regions: Table) -> np.ndarray:
+    """For people: the first column of text that tells the regions apart, else their positions."""
+    for column in regions.columns:
+        if pa.types.is_string(regions.data[column].type) or pa.types.is_large_string(
+            regions.data[column].type
+        ):
+            texts = regions.texts(column).to_pylist()
+            if (
+                None not in texts
+                and len(set(texts)) == len(texts)
+                and not regions.has_numbers(column)
+            ):
+                return np.array(texts, object)
+    return np.array([f"{regions.position_word} {each}" for each in regions.positions], object)

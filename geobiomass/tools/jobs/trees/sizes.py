@@ -1,0 +1,135 @@
+"""Trees' diameters and heights: in cm and m whatever they were measured in, with no gaps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from geobiomass.catalogue.quantities import VARIABLES, option_name
+from geobiomass.catalogue.species import Taxon
+from geobiomass.errors import InputError
+from geobiomass.methods.heights import fit_by_kin, level_by_plot
+from geobiomass.methods.trees import BREAST_HEIGHT, TreeRecipe
+from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.tables.columns import Columns
+
+_CM_PER = {"mm": 0.1, "cm": 1.0, "m": 100.0}
+_M_PER = {"cm": 0.01, "dm": 0.1, "m": 1.0}
+# The medians of real inventories lie well inside these; a slip of a unit is tenfold.
+_USUAL_MEDIAN_DBH = (1.0, 80.0)
+_USUAL_MEDIAN_SLENDERNESS = (0.2, 3.5)  # m of height per cm of diameter
+_THICK_CM = 300
+
+
+def read_sizes(run: Run, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    """Diameters, and heights with NaN where there is none above breast height."""
+    options = run.options
+    if len(options.dbh) > 2:
+        raise InputError("--dbh takes one column, or the two of a cross-calipered tree.")
+    factor = _CM_PER[options.dbh_unit or "cm"] / (np.pi if getattr(options, "girth", False) else 1)
+    calipers = [
+        _measured(run, columns, "dbh", given, factor, f"dbh_{number}" if number > 1 else "dbh")
+        for number, given in enumerate(options.dbh or [None], 1)
+    ]
+    dbh = calipers[0]
+    if len(calipers) == 2:  # an empty or zero reading was not taken
+        both = (calipers[0] > 0) & (calipers[1] > 0)
+        dbh = np.where(both, (calipers[0] + calipers[1]) / 2, np.fmax(*calipers))
+    height = np.full(len(dbh), np.nan)
+    if columns.has("height"):
+        height = read_heights(run, columns, "height")
+        height = np.where(height > BREAST_HEIGHT, height, np.nan)
+    _check_magnitudes(options, columns, dbh, height)
+    return dbh, height
+
+
+def read_heights(run: Run, columns: Columns, variable: str) -> np.ndarray:
+    factor = _M_PER[run.options.height_unit or "m"]
+    return _measured(run, columns, variable, getattr(run.options, variable), factor, variable)
+
+
+def _measured(
+    run: Run, columns: Columns, name: str, given: Any, factor: float, role: str
+) -> np.ndarray:
+    variable = VARIABLES[name]
+    source, column = columns.find(name, given, variable.column_names, role)
+    raw = source.numbers(column, run.options.missing)
+    values = raw * factor
+    for row in np.flatnonzero((values < 0) | (values > variable.highest))[:1]:
+        units = _CM_PER if name == "dbh" else _M_PER
+        smaller = [unit for unit, size in units.items() if size < factor and values[row] > 0]
+        option = "--dbh-unit" if name == "dbh" else "--height-unit"
+        unit = f"If the column is in {smaller[-1]}, add {option} {smaller[-1]}. " if smaller else ""
+        raise InputError(
+            f"{source.place(row, column)}: {raw[row]:.10g} is not a possible {variable.label} "
+            f"(0 to {variable.highest:g} {variable.unit}). {unit}If it means no data, add "
+            f"--missing={raw[row]:.10g}."
+        )
+    return values
+
+
+def _check_magnitudes(options: Any, columns: Columns, dbh: np.ndarray, height: np.ndarray) -> None:
+    grown = dbh[dbh > 0]
+    if not len(grown):
+        return
+    source, column = columns.used["dbh"]
+    median, thick = np.quantile(grown, (0.5, 0.99))
+    low, high = _USUAL_MEDIAN_DBH
+    if options.dbh_unit is None and not (low <= median <= high and thick <= _THICK_CM):
+        likely = "m" if median < low else "mm"
+        raise InputError(
+            f"{source.name}, column {column}: half of the trees are over {median:.3g} and the "
+            f"thickest is {grown.max():.4g}, which looks like {likely} and not cm. Add --dbh-unit "
+            f"{likely}; or --dbh-unit cm if they really are."
+        )
+    ratios = (height / np.where(dbh > 0, dbh, np.nan))[~np.isnan(height) & (dbh > 0)]
+    if not len(ratios) or (options.dbh_unit and options.height_unit):
+        return
+    slenderness, (low, high) = np.median(ratios), _USUAL_MEDIAN_SLENDERNESS
+    if not low <= slenderness <= high:
+        name, unit = ("dbh", "mm") if slenderness < low else ("height", "dm")
+        raise InputError(
+            f"{source.name}: a typical tree has {slenderness:.2g} m of height per cm of diameter, "
+            f"where about 1 is usual. The likely cause is {name} in {unit}: add "
+            f"{option_name(name)}-unit {unit}. If the trees really are so, give both "
+            "--dbh-unit and --height-unit."
+        )
+
+
+def fill_heights(
+    run: Run,
+    kinds: Sequence[tuple[Taxon, TreeRecipe, np.ndarray]],
+    dbh: np.ndarray,
+    height: np.ndarray,
+    sample: np.ndarray,
+    plot: np.ndarray,
+) -> np.ndarray:
+    """Heights with the gaps estimated. `kinds` has each species with its trees' rows, and `sample`
+    marks the trees whose heights may shape a curve."""
+    if not (np.isnan(height) & (dbh > 0)).any():
+        return height
+    sample = sample & (dbh > 0) & ~np.isnan(height)
+    measured = [rows[sample[rows]] for _, _, rows in kinds]
+    species = np.repeat(np.arange(len(kinds)), [len(rows) for rows in measured])
+    index = np.concatenate([np.zeros(0, int), *measured])
+    fitted = fit_by_kin(
+        [taxon.lineage for taxon, _, _ in kinds], species, dbh[index], height[index]
+    )
+    filled, curves = height.copy(), run.record["method"].setdefault("height_curves", {})
+    for (taxon, recipe, rows), fit in zip(kinds, fitted, strict=True):
+        own_dbh, own_height = dbh[rows], height[rows]
+        gaps = np.isnan(own_height) & (own_dbh > 0)
+        if not gaps.any():
+            continue
+        if fit:
+            predicted = fit[1].height(own_dbh)
+            curves[taxon.name] = {"fitted_to": fit[0], **vars(fit[1])}
+        else:
+            predicted = recipe.typical_height(own_dbh)
+            source = recipe.curve
+            curves[taxon.name] = source and {
+                "model": source.model_id,
+                "equations": source.equations.name,
+            }
+        filled[rows[gaps]] = level_by_plot(plot[rows], predicted, own_height, sample[rows])[gaps]
+    return filled

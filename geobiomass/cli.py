@@ -9,13 +9,14 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import click
 
 from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
-from geobiomass.io.outputs import CALLER
+from geobiomass.io.outputs import CALLER, can_resume
 from geobiomass.report.summary import summarise
 from geobiomass.tools.declaration import LISTS, REQUIRED, Parameter, Tool, declared_tools
 from geobiomass.tools.models import ModelInfo
@@ -59,7 +60,12 @@ class _Command(click.Command):
             warnings.simplefilter("ignore", GeobiomassWarning)  # the summary has them
             if "output" in arguments:
                 arguments["progress"] = progress
-            result = self._tool.function(**arguments)
+            try:
+                result = self._tool.function(**arguments)
+            except (KeyboardInterrupt, OSError, MemoryError):
+                if "resume" in arguments and can_resume(Path(arguments["output"]).expanduser()):
+                    click.echo("\nTo go on from here, run the same with --resume.", err=True)
+                raise
         if not isinstance(result, Result):
             click.echo(_show_models(result, as_json, in_full=arguments["model"] is not None))
         elif as_json:

@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import (
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
+    QgsExpression,
     QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
@@ -139,8 +140,9 @@ def _graduate(layer: Any, mean_unit: str) -> None:
     # Features left blank are drawn too, so that a gap in the results is seen as one.
     blank = limits[0] - 1
     ranges.append(QgsRendererRange(blank, blank, _symbol(layer, QColor("#cccccc")), "no value"))
-    has_blanks = any(True for _ in layer.getFeatures(f'"{name}" IS NULL'))
-    attribute = f'coalesce("{name}", {blank!r})' if has_blanks else name
+    column = QgsExpression.quotedColumnRef(name)
+    has_blanks = any(True for _ in layer.getFeatures(f"{column} IS NULL"))
+    attribute = f"coalesce({column}, {blank!r})" if has_blanks else name
     layer.setRenderer(QgsGraduatedSymbolRenderer(attribute, ranges if has_blanks else ranges[:-1]))
 
 

@@ -122,7 +122,7 @@ def test_every_format_is_written_and_read_again(tmp_path, mixed, extension):
     readers = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": gpd.read_parquet}
     written = readers.get(extension, gpd.read_file)(path)
     assert written.agb_t.tolist() == approx([52, 62])
-    assert written.owner.tolist() == ["=1+1", "Åsa"]
+    assert written.owner.tolist() == ["'" * (extension == "csv") + "=1+1", "Åsa"]
     if extension not in ("csv", "xlsx"):
         assert written.crs.to_epsg() == 3067
         assert shapely.equals(written.geometry, mixed.geometry).all()

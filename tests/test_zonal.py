@@ -175,13 +175,14 @@ def test_scale_offset_masks_and_south_up(raster):
     assert data.loc[0, COLUMNS].tolist() == approx([10.1 + 10.3, 2, 1, 0])
 
 
-def test_undeclared_nodata_is_refused_or_pointed_out(raster):
+def test_undeclared_nodata_is_refused(raster):
     zone = layer(cell_box(1, 0, 2, 1))
     huge = raster("huge", [[np.finfo("float32").min, 5]])
     with pytest.raises(InputError, match=r"the cell at \(400050, 6999950\).*--missing"):
         geobiomass.zonal(huge, zone)
     assert geobiomass.zonal(huge, zone, missing=-3.4e38).totals["total"] == 5
-    assert "usual code for no data" in geobiomass.zonal(raster("r", [[5, -9999]]), zone).warnings[0]
+    with pytest.raises(geobiomass.InputError, match="Add --missing=-9999"):
+        geobiomass.zonal(raster("r", [[5, -9999]]), zone)
 
 
 def test_unusable_inputs(raster):

@@ -78,7 +78,7 @@ def _read(path: Path) -> dict[str, Any]:
         document = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save the model file as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError, OSError) as error:
+    except (ValueError, RecursionError, OSError) as error:
         raise InputError(f"{path} cannot be read as a TOML model file: {error}.") from None
     if "extends" not in document:
         return document

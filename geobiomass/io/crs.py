@@ -6,6 +6,11 @@ import numpy as np
 import pyproj
 
 from geobiomass.errors import InputError
+from geobiomass.spatial.area import area_of_use
+
+SWAP_REMEDY = "Exchange them, in QGIS with 'Swap X and Y coordinates'"
+_EUROPE = (-25, 35, 42, 72)
+_FAR_DEGREES = 2
 
 
 def parse_crs(text: Any) -> pyproj.CRS:
@@ -41,3 +46,18 @@ def horizontal(crs: pyproj.CRS | None, name: str) -> pyproj.CRS:
             f"{name} has no CRS, so its area is unknown. Give it with --crs, such as EPSG:3067."
         )
     return crs.to_2d() if len(crs.axis_info) > 2 else crs
+
+
+def looks_swapped(crs: pyproj.CRS, bounds: Any) -> bool:
+    """Whether the data lie far from where the CRS is used, but would not with x and y exchanged.
+
+    A CRS for the whole world is taken to be used in Europe.
+    """
+    if (use := area_of_use(crs)) is None:
+        return False
+    west, south, east, north = _EUROPE if crs.is_geographic and use.west < -179 else use.bounds
+    x, y = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
+    to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+    lon, lat = np.array(to_degrees.transform([x, y], [y, x]))
+    as_given, exchanged = np.max([west - lon, lon - east, south - lat, lat - north], axis=0)
+    return bool(exchanged <= 0 and not as_given < _FAR_DEGREES)

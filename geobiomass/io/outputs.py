@@ -119,6 +119,10 @@ class Outputs:
                 folder.rmdir()
 
 
+def can_resume(folder: Path) -> bool:
+    return any(folder.glob(f"{_STAGE}*/{CHECKPOINT}"))
+
+
 def _stage_prefix() -> str:
     """A program that runs this one names itself, to find the stage of a run that it had to kill."""
     return _STAGE + "".join(filter(str.isalnum, os.environ.get(CALLER, "")))

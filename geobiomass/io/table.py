@@ -1,8 +1,8 @@
 """A user's table or layer, once read: every tool sees this, whatever the file was."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pyproj
 
 from geobiomass.errors import InputError, listing, suggestion
 from geobiomass.io import numbers
+from geobiomass.io.units import factor_to, split_header, unit_in_name
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Table:
     id_column: str | None = None  # the feature id that the format keeps beside the attributes
     index: Any = None  # of a data frame
     notes: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)  # from a row of them
+    warn: Callable[[str], None] = lambda _: None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -66,13 +69,19 @@ class Table:
         if name in self.columns:
             return name
         found = [column for column in self.columns if _fold(column) == _fold(name)]
+        found = found or [c for c in self.columns if _fold(split_header(c)[0]) == _fold(name)]
         return found[0] if len(found) == 1 else None
 
     def find_any(self, names: Iterable[str]) -> list[str]:
         """The columns that have one of these names, ignoring all but letters and digits."""
         plain = str.maketrans("³", "3")
         return [
-            c for c in self.columns if re.sub(r"[\W_]", "", c.lower().translate(plain)) in names
+            column
+            for column in self.columns
+            if any(
+                re.sub(r"[\W_]", "", each.lower().translate(plain)) in names
+                for each in (column, split_header(column)[0])
+            )
         ]
 
     def column(self, name: str, purpose: str) -> str:
@@ -91,8 +100,15 @@ class Table:
         """Whether most of its values are numbers, so that any others are faults."""
         return self.is_numeric(column) or numbers.mostly_numbers(self.texts(column))
 
-    def numbers(self, column: str, missing: Sequence[float] = ()) -> np.ndarray:
-        """The column as floats, with NaN for missing values."""
+    def declared_unit(self, column: str, wanted: str = "") -> str:
+        return self.units.get(column) or split_header(column)[1] or unit_in_name(column, wanted)
+
+    def factor_to(self, unit: str, column: str, stated: str | None = None) -> float:
+        place = f"{self.name}, column {column}"
+        return factor_to(unit, self.declared_unit(column, unit), stated, place, self.warn)
+
+    def numbers(self, column: str, missing: Sequence[float] = (), unit: str = "") -> np.ndarray:
+        """The column as floats, with NaN for missing values; in `unit`, if it declares another."""
         try:
             values = self._floats(column)
         except numbers.NotANumber as error:
@@ -103,7 +119,8 @@ class Table:
                 if error.ambiguous
                 else f"{found} is not a number. Correct it, or empty the cell if it is missing."
             ) from None
-        return np.where(np.isin(values, missing), np.nan, values) if len(missing) else values
+        values = np.where(np.isin(values, missing), np.nan, values) if len(missing) else values
+        return values * factor if unit and (factor := self.factor_to(unit, column)) != 1 else values
 
     def _floats(self, column: str) -> np.ndarray:
         cells = self.data[column]

@@ -4,10 +4,7 @@ import codecs
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -17,8 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from geobiomass.errors import InputError, listing
+from geobiomass.errors import InputError
 from geobiomass.io import numbers
+from geobiomass.io.formula_guard import unguarded
+from geobiomass.io.headings import Heading, find_heading
+from geobiomass.io.sheets import read_sheet
 from geobiomass.io.sources import Source
 from geobiomass.io.table import Table, distinct_names
 
@@ -41,57 +41,28 @@ def read_delimited(source: Source, encoding: str | None) -> Table:
             f"{source} is not a text table. Give it its true extension, or export CSV."
         )
     delimiter, rows = _sniff(text[:_SAMPLE_BYTES], source)
-    header = _header_row([cells for _, cells in rows], source)
-    last_line, names = rows[header]
+    heading = find_heading([cells for _, cells in rows], str(source))
+    last_line, names = rows[heading.last][0], heading.names
     body = "".join(text.split("\n", last_line)[last_line:])
     try:
         columns, lines = _parse_regular(body, delimiter, len(names))
     except pa.ArrowInvalid:
         columns, lines = _parse_irregular(body, delimiter, names, f"{source}", last_line)
-    table = _table(source, names, columns, lines + last_line, "line")
+    heading = heading._replace(names=unguarded(pa.array(names)).to_pylist())
+    table = _table(source, heading, list(map(unguarded, columns)), lines + last_line, "line")
     likely = numbers.decimal_mark(column[:5000] for column in table.data.columns)
     return replace(table, likely_decimal=likely or {",": ".", ";": ","}.get(delimiter), notes=notes)
 
 
 def read_workbook(source: Source) -> Table:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(source.path, read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError) as error:
-        raise InputError(f"{source.path} is not a workbook ({error}). Save it as xlsx.") from None
-    try:
-        sheet = _choose_sheet(book, source)
-        rows = [[_cell_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
-    finally:
-        book.close()
-    header = _header_row(rows[:_SAMPLE_ROWS], source)
+    rows = read_sheet(source)
+    heading = find_heading(rows[:_SAMPLE_ROWS], str(source))
     width = max(map(len, rows))
-    names, *body = (row + [""] * (width - len(row)) for row in rows[header:])
-    return _table(source, names, _columns(body, width), np.arange(len(body)) + header + 2, "row")
-
-
-def _choose_sheet(book: Any, source: Source) -> Any:
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs record a wrong extent
-    filled = [s for s in book.worksheets if any(map(any, s.iter_rows(values_only=True)))]
-    chosen = [s for s in filled if source.part in (None, s.title)]
-    if len(chosen) == 1:
-        return chosen[0]
-    if not filled:
-        raise InputError(f"{source.path} is empty. Check that it was saved.")
-    raise InputError(
-        f"{source.path} has data on the sheets {listing(s.title for s in filled)}. "
-        f"Name one, as in {source.path}::{filled[0].title}."
+    names, *body = (
+        row + [""] * (width - len(row)) for row in (heading.names, *rows[heading.last + 1 :])
     )
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return "" if cell is None else str(cell)
+    positions = np.arange(len(body)) + heading.last + 2
+    return _table(source, heading._replace(names=names), _columns(body, width), positions, "row")
 
 
 def _decode(source: Source, encoding: str | None) -> tuple[str, tuple[str, ...]]:
@@ -135,16 +106,6 @@ def _sniff(sample: str, source: Source) -> tuple[str, list[tuple[int, list[str]]
     if best is None:
         raise InputError(f"{source} has a quotation mark that is never closed. Mend or remove it.")
     return best[1:]
-
-
-def _header_row(rows: Sequence[Sequence[str]], source: Source) -> int:
-    """The first row that is about as full as the rest: titles and notes are not."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    if not any(filled):
-        raise InputError(f"{source} is empty. Check that it was saved.")
-    usual = sorted(filter(None, filled))[-1 - sum(map(bool, filled)) // 4]
-    enough = max(usual - 1, min(usual, 2))
-    return next(i for i, count in enumerate(filled) if count >= enough)
 
 
 def _parse_regular(body: str, delimiter: str, width: int) -> tuple[list[Any], np.ndarray]:
@@ -193,11 +154,14 @@ def _columns(rows: list[list[str]], width: int) -> list[Any]:
 
 
 def _table(
-    source: Source, names: list[str], columns: list[Any], positions: np.ndarray, word: str
+    source: Source, heading: Heading, columns: list[Any], positions: np.ndarray, word: str
 ) -> Table:
+    names = heading.names
     filled = [pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy() for column in columns]
     kept = [i for i, name in enumerate(names) if name.strip() or filled[i].any()]
     data = pa.table([columns[i] for i in kept], distinct_names([names[i] for i in kept]))
-    table = Table(str(source), data, positions, word, untyped=True)
+    named = zip(kept, data.column_names, strict=True)
+    units = {name: heading.units[i].strip(" ()[]") for i, name in named if i < len(heading.units)}
+    table = Table(str(source), data, positions, word, untyped=True, units=units)
     rows = np.logical_or.reduce(filled)
     return table if rows.all() else table.take(np.flatnonzero(rows))

@@ -14,6 +14,7 @@ import pyogrio
 import shapely
 
 from geobiomass.errors import InputError, listing
+from geobiomass.io.formula_guard import guarded
 from geobiomass.io.table import Geometry, Table
 
 _DRIVERS = {
@@ -123,7 +124,7 @@ def _write_csv(data: pa.Table, path: Path) -> None:
     def text_from(start: int) -> Any:
         text = pa.BufferOutputStream()
         options = pyarrow.csv.WriteOptions(include_header=start == 0)
-        pyarrow.csv.write_csv(data.slice(start, _CSV_ROWS), text, options)
+        pyarrow.csv.write_csv(guarded(data.slice(start, _CSV_ROWS)), text, options)
         return text.getvalue()
 
     starts, threads = range(0, data.num_rows, _CSV_ROWS), min(pa.cpu_count(), 8)

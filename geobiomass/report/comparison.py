@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from geobiomass.report.style import colour, draw_shapes, plain
+from geobiomass.report.style import colour, draw_shapes, literal_text, plain
 
 _MOST_POINTS, _MOST_GROUPS, _MOST_SHAPES = 5000, 25, 50_000
 
 
+@literal_text
 def draw_comparison(
     values: Mapping[str, np.ndarray], summary: Any, shapes: Any, label: str, path: Path
 ) -> None:
@@ -36,7 +37,7 @@ def draw_comparison(
     groups.axvline(0, color="0.3", lw=0.8)
     groups.set(title="Each group", xlabel="Difference of the means (%)")
     groups.set(ylim=(len(names) - 0.5, -0.5))
-    groups.set_yticks(range(len(names)), names, parse_math=False)
+    groups.set_yticks(range(len(names)), names)
     groups.grid(axis="y", color="0.9")
     plain(rows, groups)
     for axes in rest:

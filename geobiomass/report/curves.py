@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from geobiomass.report.style import COLOURS, plain
+from geobiomass.report.style import COLOURS, literal_text, plain
 
 Curve = tuple[str, np.ndarray, np.ndarray]  # a label, values, and where they are in range
 
 
+@literal_text
 def draw_curves(
     dbh: np.ndarray, curves: Sequence[Curve], title: str, unit: str, path: Path
 ) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from geobiomass.catalogue.quantities import VARIABLES
-from geobiomass.report.style import COLOURS, plain
+from geobiomass.report.style import COLOURS, literal_text, plain
 
 _MOST_PANELS = 12
 _BANDS = (
@@ -29,6 +29,7 @@ class Panel:
     smooth: bool  # the prediction depends on x alone
 
 
+@literal_text
 def draw_diagnostics(panels: Sequence[Panel], path: Path) -> None:
     shown = panels[:_MOST_PANELS]
     figure = Figure(figsize=(12, 0.3 + 3.2 * len(shown)), layout="constrained")

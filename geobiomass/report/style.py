@@ -1,7 +1,9 @@
 """What the figures have in common."""
 
+from collections.abc import Callable
 from typing import Any
 
+import matplotlib
 import numpy as np
 import shapely
 from matplotlib.collections import PathCollection
@@ -10,6 +12,11 @@ from matplotlib.path import Path
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 NO_VALUE = "#cccccc"
+
+
+def literal_text(draw: Callable[..., Any]) -> Callable[..., Any]:
+    """Users' names are drawn as they are, and not as mathematics between dollar signs."""
+    return matplotlib.rc_context({"text.parse_math": False})(draw)
 
 
 def colour(number: int) -> str:

@@ -1,5 +1,7 @@
 """Ground area of cells and polygons: planar in national grids, ellipsoidal elsewhere."""
 
+from typing import Any
+
 import numpy as np
 import pyproj
 import shapely
@@ -42,13 +44,18 @@ def _keeps_area(crs: pyproj.CRS) -> bool:
     if operation and any(name in operation.method_name.lower() for name in _PLANAR_METHODS):
         return True
     # A conic projection may be a country's grid or a map of a continent: measure it.
-    code = None if crs.area_of_use else crs.to_epsg()
-    use = (pyproj.CRS.from_epsg(code) if code else crs).area_of_use
-    if use is None or use.west > use.east:
+    if (use := area_of_use(crs)) is None:
         return False
     lon, lat = np.meshgrid(np.linspace(use.west, use.east, 5), np.linspace(use.south, use.north, 9))
     x, y = pyproj.Transformer.from_crs("OGC:CRS84", crs, always_xy=True).transform(lon, lat)
     return distortion(crs, x, y) < TOLERATED_DISTORTION
+
+
+def area_of_use(crs: pyproj.CRS) -> Any:
+    """None if it is not known, or spans the antimeridian."""
+    code = None if crs.area_of_use else crs.to_epsg()
+    use = (pyproj.CRS.from_epsg(code) if code else crs).area_of_use
+    return use if use and use.west < use.east else None
 
 
 def distortion(crs: pyproj.CRS, x: np.ndarray, y: np.ndarray) -> float:

@@ -146,6 +146,7 @@ def change(
     model_error: design.ModelError = None,
     draws: shared.Draws = None,
     seed: shared.Seed = 0,
+    unit: shared.Unit = None,
     resample: shared.Resample = None,
     area: shared.Area = "auto",
     missing: shared.Missing = None,

@@ -117,6 +117,8 @@ def map(
             choices=(*TOTALS, *(f"{name}_se" for name in TOTALS), "flags", *COMPONENTS),
         ),
     ] = None,
+    dbh_unit: shared.DbhUnit = None,
+    height_unit: shared.HeightUnit = None,
     climate: shared.Climate = None,
     ids: Annotated[
         shared.PathName | None,

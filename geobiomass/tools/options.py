@@ -212,7 +212,7 @@ DbhUnit = Annotated[
     Option(
         "choice",
         "Unit of diameter",
-        "Without it, cm; and values that look like another unit stop the run.",
+        "Without it, the file's or cm; and values that look like another unit stop the run.",
         choices=("mm", "cm", "m"),
     ),
 ]
@@ -221,8 +221,18 @@ HeightUnit = Annotated[
     Option(
         "choice",
         "Unit of height",
-        "Without it, m; and values that look like another unit stop the run.",
+        "Without it, the file's or m; and values that look like another unit stop the run.",
         choices=("cm", "dm", "m"),
+    ),
+]
+Unit = Annotated[
+    str | None,
+    Option(
+        "text",
+        "Unit of the raster",
+        "The unit of rasters that are not in t/ha or m³/ha and do not say so, such as 10 kg/ha.",
+        "UNIT",
+        advanced=True,
     ),
 ]
 Resample = Annotated[

@@ -134,6 +134,8 @@ def soil(
     table: shared.Table = None,
     on: shared.On = None,
     where: shared.Where = None,
+    dbh_unit: shared.DbhUnit = None,
+    height_unit: shared.HeightUnit = None,
     climate: shared.Climate = None,
     roots: shared.Roots = None,
     carbon_fraction: shared.CarbonFraction = None,

@@ -32,6 +32,8 @@ def stands(
     crown_base: stand.CrownBase = None,
     wood_density: stand.WoodDensity = None,
     bef: stand.Bef = None,
+    dbh_unit: shared.DbhUnit = None,
+    height_unit: shared.HeightUnit = None,
     climate: shared.Climate = None,
     table: shared.Table = None,
     on: shared.On = None,

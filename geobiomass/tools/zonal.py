@@ -18,6 +18,7 @@ def zonal(
     ],
     zones: Annotated[shared.TableSource, Option("layer", "Zones", "The polygons to total over.")],
     *,
+    unit: shared.Unit = None,
     area: shared.Area = "auto",
     missing: shared.Missing = None,
     crs: shared.Crs = None,

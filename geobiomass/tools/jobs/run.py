@@ -9,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -110,16 +111,19 @@ class Run:
             given, Reading(self.given_crs(), self.options.encoding, decimal), geometry
         )
         self.warn(*table.notes)
-        return table
+        return replace(table, warn=self.warn)
 
-    def open_raster(self, role: str, given: Any) -> "Raster":
+    def open_raster(
+        self, role: str, given: Any, unit: str = "", stated: str | None = None
+    ) -> "Raster":
+        """In `unit`, if the file declares another or the user has stated one."""
         from geobiomass.io.rasters import open_raster
 
         if not isinstance(given, str | os.PathLike):
             raise InputError(f"{role} is a {type(given).__name__}. Give the path of a raster.")
         raster = open_raster(find_source(given), self.given_crs())
         self.note_input(role, raster.source, raster.files)
-        return raster
+        return raster.converted(unit, stated, self.warn) if unit else raster
 
     def open_bands(self, role: str, given: Any, count: int) -> list["Raster"]:
         """Every band of a file that has this many; else the one that is named or is all it has."""

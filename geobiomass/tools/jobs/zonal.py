@@ -5,12 +5,13 @@ from types import SimpleNamespace
 import numpy as np
 
 from geobiomass.errors import InputError
-from geobiomass.io.rasters import RasterReader
+from geobiomass.io.raster_reader import RasterReader
 from geobiomass.io.write_table import to_frame
 from geobiomass.spatial.area import cell_hectares
 from geobiomass.spatial.coverage import Coverage
 from geobiomass.spatial.grid import Window
-from geobiomass.tools.jobs.maps.raster_pass import cell_place, pass_over
+from geobiomass.tools.jobs.maps.densities import open_densities
+from geobiomass.tools.jobs.maps.raster_pass import pass_over
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.shapes.measure import area_rule
 from geobiomass.tools.jobs.shapes.zones import Zones
@@ -19,51 +20,41 @@ from geobiomass.tools.result import Result
 
 # A running sum that has passed a larger value has no digits left for the cells after it.
 _LARGEST_VALUE = 1e12
-_NODATA_CODES = (-9999, -99999, -32768, -32767, 32766, 32767, 65535, -(2**31), 2**31 - 1)
 
 
 def run_zonal(options: SimpleNamespace) -> Result:
     run = Run("zonal", options)
-    raster = run.open_raster("raster", options.raster)
+    raster = open_densities(run, "raster", options.raster)
     run.plan_output_file()
     grid = raster.grid
     rule = area_rule(run, grid.crs, grid.bounds, str(raster))
     zones = Zones(run, run.read_table("zones", options.zones, geometry=True), grid, rule, planes=1)
     run.plan_output_file(zones.layer)
     reader = RasterReader(raster, grid, options.missing)
-    extremes: set[float] = set()
 
     outlines = zones.outlines
 
-    def work(window: Window) -> tuple[Coverage, set[float]] | None:
+    def work(window: Window) -> Coverage | None:
         if not outlines.touch(window):
             return None
         values, missing = reader.read(window)
-        codes = set()
         for cell in (values.argmin(), values.argmax()):
             value = float(values.flat[cell])
-            codes |= {value} & set(_NODATA_CODES)
             if abs(value) > _LARGEST_VALUE:
                 raise InputError(
-                    f"{cell_place(raster, grid, window, int(cell))} is {value:.10g}. If that "
+                    f"{reader.place(window, int(cell))} is {value:.10g}. If that "
                     f"means no data, add --missing={value!r}; otherwise scale the values down."
                 )
         plane = values.astype(np.result_type(values.dtype, np.float32), copy=False)
         plane[missing] = np.nan
-        return outlines.cut(window).cover(plane[None], cell_hectares(grid, window, rule)), codes
+        return outlines.cut(window).cover(plane[None], cell_hectares(grid, window, rule))
 
-    def collect(block: tuple[Coverage, set[float]] | None) -> None:
+    def collect(block: Coverage | None) -> None:
         if block:
-            zones.totals.add(block[0])
-            extremes.update(block[1])
+            zones.totals.add(block)
 
     with run.writing() as outputs:
         pass_over(run, [reader], work, collect, (0.05, 0.9))
-        for value in sorted(extremes):
-            run.warn(
-                f"{raster} has cells of {value:.0f}, a usual code for no data, and they were "
-                f"counted. If they are not real values, add --missing={value:.0f}."
-            )
         (mean,) = zones.means()
         results = zones.areas() | {"mean": mean, "total": mean * zones.totals.valid_ha}
         results["flags"] = flag_column(zones.flags)

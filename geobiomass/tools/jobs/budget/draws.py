@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geobiomass.catalogue.soil import parameters
-from geobiomass.errors import listing
+from geobiomass.errors import InputError, listing
 from geobiomass.methods.budget import KINDS, Forest, Weather, budget, with_whole
 from geobiomass.methods.growing_stock import Drain, Inventories, Volumes, yearly_volumes
 from geobiomass.methods.litter import PARTS
@@ -32,6 +32,7 @@ _STATED = {
     "understorey_error": "the understorey",
 }
 _LARGEST_SHARE = 0.95
+_MOST_DRAWN = 50_000_000  # of draws x years x regions, which is some 2.5 GB
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ def draw_budgets(
 ) -> dict[str, np.ndarray]:
     """The columns WITH_INTERVALS, by draw, year and region."""
     options, inventories, forest = run.options, setup.inventories, converted.forest
+
+    most = _MOST_DRAWN // (
+        len(inventories.measured) * (inventories.region.max() + 2) + len(forest.region)
+    )
+    if draws.count > most:
+        raise InputError(f"--draws {draws.count} would not fit in memory. Give at most {most}.")
 
     def factors(option: str, *shape: int) -> np.ndarray:
         """Log-normal with mean 1, for each draw."""

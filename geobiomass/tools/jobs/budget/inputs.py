@@ -125,7 +125,8 @@ def _complete(table: Table, values: np.ndarray, what: str) -> np.ndarray:
 
 
 def _amounts(columns: Columns, option: str, given: Any, highest: float = 1e13) -> np.ndarray:
-    values, place = columns.numbers_or_constant(option, given, _USUAL.get(option, ()))
+    unit = {"hectares": "ha", "stock": "m³"}.get(option, "")
+    values, place = columns.numbers_or_constant(option, given, _USUAL.get(option, ()), unit)
     for row in np.flatnonzero(~((values >= 0) & (values <= highest)))[:1]:
         most = f" and at most {highest:g}" * (highest == 1)
         raise InputError(f"{place(row)} must be a number of 0 or more{most}. Correct it.")
@@ -163,7 +164,7 @@ def read_drains(run: Run, stock: Stock) -> list[Drain]:
         weights = stock.classes["felling_weight"].to_numpy() if name == "fellings" else np.ones(1)
         if table and as_number(given) is None and (given or usual):
             column = table.column(given or usual[0], option_name(name))
-            volumes, group = _by_year(run, table, column, stock)
+            volumes, group = _by_year(run, table, column, stock, "m³")
         else:
             if given is None and name == "mortality":
                 run.warn(
@@ -191,7 +192,9 @@ def read_growth(run: Run, stock: Stock) -> np.ndarray:
     return index[:, group[firsts]]
 
 
-def _by_year(run: Run, table: Table, column: str, stock: Stock) -> tuple[np.ndarray, np.ndarray]:
+def _by_year(
+    run: Run, table: Table, column: str, stock: Stock, unit: str = ""
+) -> tuple[np.ndarray, np.ndarray]:
     """A column by year and by the table's regions and species, if it has them; and each class's."""
     named = {"region": [stock.region_column or ""], "species": [str(run.options.species)]}
     keys = {}
@@ -202,7 +205,7 @@ def _by_year(run: Run, table: Table, column: str, stock: Stock) -> tuple[np.ndar
     of_classes = pd.DataFrame({n: plain_keys(stock.classes[n]) for n in keys}, stock.classes.index)
     labels, (group, of_rows) = number_groups(of_classes, pd.DataFrame(keys, range(len(table))))
     year = years_in(table, table.column(run.options.year or "year", "the years")) - stock.first_year
-    values = table.numbers(column, run.options.missing)
+    values = table.numbers(column, run.options.missing, unit)
     for row in np.flatnonzero((values < 0) | np.isinf(values))[:1]:
         raise InputError(
             f"{table.place(row, column)} is negative. Correct it, or add it to --missing."

@@ -53,7 +53,8 @@ def carbon_of(run: Run, date: str) -> Date:
     table = run.read_table(date, getattr(run.options, date), geometry=True)
     column = table.column(run.options.value or "carbon_t_ha", "--value")
     values = table.numbers(column, run.options.missing)
-    for row in np.flatnonzero((values < 0) | (values > HIGHEST_CARBON_T_HA))[:1]:
+    to_tonnes = table.factor_to("t/ha", column)
+    for row in np.flatnonzero((values < 0) | (values * to_tonnes > HIGHEST_CARBON_T_HA))[:1]:
         raise InputError(
             f"{table.place(row, column)}: {values[row]:g} is not a stock in t/ha. Convert the "
             f"values, or add --missing={values[row]:g} if it means no data."
@@ -65,7 +66,7 @@ def carbon_of(run: Run, date: str) -> Date:
     forest = np.ones(len(table), bool)
     for condition in parse_where(run.options.forest, "--forest") if run.options.forest else ():
         forest &= condition.holds(table)
-    factor = carbon_factor(run, f"{table.name}, column {column}", column)
+    factor = to_tonnes * carbon_factor(run, f"{table.name}, column {column}", column)
     return Date(table, Stock(values, dated(errors, date)).scaled(factor), forest)
 
 

@@ -103,7 +103,7 @@ def gain_loss(run: Run) -> Changes:
 def _flow(run: Run, columns: Columns, table: Table, name: str) -> np.ndarray:
     if (given := getattr(run.options, name)) is None:
         return np.zeros(len(table))
-    values, place = columns.numbers_or_constant(name, given)
+    values, place = columns.numbers_or_constant(name, given, unit="m³/ha")
     for row in np.flatnonzero((values < 0) | (values > _HIGHEST[name]))[:1]:
         raise InputError(
             f"{place(row)}: {values[row]:g} is not possible for {option_name(name)}, which is in "

@@ -40,7 +40,9 @@ def run_change(options: SimpleNamespace) -> Result:
 def _changes(run: Run) -> Changes:
     options = run.options
     if options.after is None:
-        refuse_unused(run, ("years", "on", "forest", "map", "value", *_OF_SAMPLE), "gain-loss")
+        refuse_unused(
+            run, ("years", "on", "forest", "map", "value", "unit", *_OF_SAMPLE), "gain-loss"
+        )
         run.record["method"]["kind"] = "gain-loss"
         return gain_loss(run)
     refuse_unused(run, (*_OF_GAIN_LOSS, *_OF_MODEL, "site_index"), "two dates")
@@ -53,6 +55,7 @@ def _changes(run: Run) -> Changes:
         refuse_unused(run, ("on", "by", "forest", "value", *_OF_SAMPLE), "rasters")
         run.record["method"]["kind"] = "rasters"
         return change_of_rasters(run)
+    refuse_unused(run, ("unit",), "tables")
     before, after = (carbon_of(run, date) for date in ("before", "after"))
     kinds = {"stands" if _has_areas(date.table) else "plots" for date in (before, after)}
     if options.kind == "auto" and len(kinds) > 1:

@@ -15,7 +15,8 @@ import pandas as pd
 from geobiomass.catalogue.quantities import HIGHEST_CARBON_T_HA
 from geobiomass.errors import InputError
 from geobiomass.io.geotiff import GeoTiffWriter, Layout, Tiles
-from geobiomass.io.rasters import Raster, RasterReader
+from geobiomass.io.raster_reader import RasterReader
+from geobiomass.io.rasters import Raster
 from geobiomass.methods.flags import RASTER_NODATA
 from geobiomass.methods.stock_change import CATEGORIES, Ledger, Stock, dated
 from geobiomass.methods.uncertainty import UNKNOWN, Errors, stacked
@@ -30,8 +31,9 @@ from geobiomass.tools.jobs.change.dates import (
 )
 from geobiomass.tools.jobs.estimate.forest_maps import REGION
 from geobiomass.tools.jobs.maps.cell_source import CellSource
+from geobiomass.tools.jobs.maps.densities import open_densities
 from geobiomass.tools.jobs.maps.job import cell_source
-from geobiomass.tools.jobs.maps.raster_pass import cell_place, pass_over
+from geobiomass.tools.jobs.maps.raster_pass import pass_over
 from geobiomass.tools.jobs.records import read_record, recorded_options
 from geobiomass.tools.jobs.run import RASTER_FORMATS, Run
 from geobiomass.tools.jobs.shapes.measure import area_rule
@@ -63,7 +65,7 @@ class _Map:
         path = raster.source.path
         if path.name.endswith("_t_ha.tif") and path.with_name("flags.tif").is_file():
             flags = run.open_raster(f"{date}_flags", path.with_name("flags.tif"))
-            self._flags = RasterReader(flags, grid, (), run.options.resample and "nearest")
+            self._flags = RasterReader(flags, grid, (), run.options.resample and "nearest", False)
             self.readers.append(self._flags)
         self.source = None if run.options.model_error else self._made_by(run, grid)
         self.readers += self.source.readers if self.source else []
@@ -94,7 +96,7 @@ class _Map:
         for cell in (int(values.argmin()), int(values.argmax())):
             if not 0 <= (value := values.flat[cell]) <= HIGHEST_CARBON_T_HA:
                 raise InputError(
-                    f"{cell_place(self.raster, self._reader.grid, window, cell)}: {value:g} is not "
+                    f"{self._reader.place(window, cell)}: {value:g} is not "
                     f"a stock in t/ha. Convert it, or add --missing={value:g} if it means no data."
                 )
         carbon = np.where(missing, np.nan, values * self._factor).astype(np.float32)
@@ -181,7 +183,7 @@ def change_of_rasters(run: Run) -> Changes:
 def _open(run: Run, date: str) -> Raster:
     given = getattr(run.options, date)
     folder = Path(given).expanduser()
-    return run.open_raster(date, folder / _CARBON if (folder / "run.json").is_file() else given)
+    return open_densities(run, date, folder / _CARBON if (folder / "run.json").is_file() else given)
 
 
 def _staged_map(run: Run) -> Path:

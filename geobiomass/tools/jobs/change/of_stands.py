@@ -67,7 +67,7 @@ class _Tabled:
     def stands(self, side: int, by_region: bool) -> pd.DataFrame:
         table = self._dates[side].table
         column = table.column("area_ha", "the stands' areas")
-        hectares = table.numbers(column)
+        hectares = table.numbers(column, unit="ha")
         for row in np.flatnonzero(~(hectares >= 0) & self._dates[side].forest)[:1]:
             raise InputError(f"{table.place(row, column)} is not an area. Fill it in.")
         frame = pd.DataFrame({_SIDES[side]: range(len(table)), REGION: 0, "ha": hectares})

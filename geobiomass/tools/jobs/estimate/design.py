@@ -163,7 +163,7 @@ def weights(run: Run, plots: Table, option: str) -> np.ndarray:
     if not run.given(option):
         return np.ones(len(plots))
     column = plots.column(getattr(run.options, option), option_name(option))
-    values = plots.numbers(column, run.options.missing)
+    values = plots.numbers(column, run.options.missing, "ha" * (option == "expansion"))
     for row in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
         raise InputError(
             f"{plots.place(row, column)}: {option_name(option)} needs a number of 0 or more on "
@@ -187,7 +187,7 @@ def _strata_areas(run: Run, frame: pd.DataFrame, strata: list[Classes]) -> pd.Da
         raise InputError("--strata-areas needs --strata, the columns that both tables have.")
     table = run.read_table("strata_areas", run.options.strata_areas)
     column = table.column("area_ha", "--strata-areas")
-    areas = table.numbers(column)
+    areas = table.numbers(column, unit="ha")
     for row in np.flatnonzero(~(np.isfinite(areas) & (areas >= 0)))[:1]:
         raise InputError(f"{table.place(row, column)} is not an area in hectares. Fill it in.")
     parts = pd.DataFrame({AREA: areas})

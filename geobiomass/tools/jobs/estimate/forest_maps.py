@@ -12,7 +12,7 @@ import shapely
 
 from geobiomass.errors import InputError, listing
 from geobiomass.io.geotiff import GeoTiffWriter, Layout, Tiles
-from geobiomass.io.rasters import RasterReader
+from geobiomass.io.raster_reader import RasterReader
 from geobiomass.io.table import Table
 from geobiomass.spatial.area import cell_hectares
 from geobiomass.spatial.classes import sum_by_class

@@ -81,15 +81,16 @@ def _masses(run: Run, table: Table, of_trees: bool) -> dict[str, np.ndarray]:
             raise InputError(f"--mass has '{name}' twice, or it is none of {listing(allowed, 30)}.")
         parts = [text] if table.find(str(text)) else str(text).split("+")
         columns = [table.column(part.strip(), "--mass") for part in parts]
-        masses[name] = np.sum([_mass(run, table, column) for column in columns], axis=0)
+        unit = "t/ha" if not of_trees else "m³" if name == "volume" else "kg"
+        masses[name] = np.sum([_mass(run, table, column, unit) for column in columns], axis=0)
         run.record["method"].setdefault("columns", {})[name] = "+".join(columns)
     if not of_trees and set(masses) not in ({"agb"}, {"agb", "bgb"}, {"biomass"}):
         raise InputError("For stands, give --mass for agb, for agb and bgb, or for biomass alone.")
     return masses
 
 
-def _mass(run: Run, table: Table, column: str) -> np.ndarray:
-    values = table.numbers(column, run.options.missing)
+def _mass(run: Run, table: Table, column: str, unit: str) -> np.ndarray:
+    values = table.numbers(column, run.options.missing, unit)
     for row in np.flatnonzero((values < 0) | np.isinf(values))[:1]:
         raise InputError(
             f"{table.place(row, column)}: {values[row]:g} is not a mass. If it means no data, add "

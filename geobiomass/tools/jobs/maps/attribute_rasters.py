@@ -9,7 +9,8 @@ import numpy as np
 
 from geobiomass.catalogue.quantities import VARIABLES, option_name
 from geobiomass.errors import InputError
-from geobiomass.io.rasters import Raster, RasterReader
+from geobiomass.io.raster_reader import RasterReader
+from geobiomass.io.rasters import Raster
 from geobiomass.methods.cells import CellPredictor, Cells
 from geobiomass.methods.flags import RASTER_NODATA
 from geobiomass.methods.input_errors import InputUncertainty, moved, stock_effect
@@ -18,12 +19,14 @@ from geobiomass.spatial.grid import Grid, Window
 from geobiomass.tools.jobs.choosing.method import MethodChooser
 from geobiomass.tools.jobs.maps.cell_source import Arrays, CellSource, Computed
 from geobiomass.tools.jobs.maps.codes import CodeIndex, whole_codes
-from geobiomass.tools.jobs.maps.raster_pass import cell_place, pass_over
+from geobiomass.tools.jobs.maps.raster_pass import pass_over
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.tables.checks import (
+    check_mean_diameters,
     constant,
     implausible,
     refuse_out_of_range,
+    stated_unit,
     stocks_by_species,
 )
 from geobiomass.tools.jobs.uncertainty.of_cells import CellErrors, MapErrors
@@ -54,7 +57,7 @@ class AttributeRasters(CellSource):
         self._grid = _common_grid(volumes, [species, *others.values()])
         self.readers: list[RasterReader] = []
         self._volumes = [self._reader(each, options.resample) for each in volumes]
-        self._species = self._reader(species, options.resample and "nearest")
+        self._species = self._reader(species, options.resample and "nearest", measured=False)
 
         if species:
             counts: Any = self._count_species(chooser)
@@ -82,9 +85,11 @@ class AttributeRasters(CellSource):
         self.model_id = chooser.label(method.recipes)
 
     def _open(self, variable: str, given: Any, species: str | None = None) -> Raster | float:
-        if (value := constant(variable, given)) is not None:
+        stated = stated_unit(self._run, variable)
+        if (value := constant(variable, given, stated)) is not None:
             return value
-        return self._run.open_raster(f"{variable}_{species}" if species else variable, given)
+        role = f"{variable}_{species}" if species else variable
+        return self._run.open_raster(role, given, VARIABLES[variable].unit, stated)
 
     def _open_species(self, chooser: MethodChooser, names: list[str]) -> Raster | None:
         """The species raster. One species for the whole map is added to `names` instead."""
@@ -103,10 +108,11 @@ class AttributeRasters(CellSource):
             return None
         return self._run.open_raster("species", given)
 
-    def _reader(self, source: Any, resample: str | None) -> Any:
+    def _reader(self, source: Any, resample: str | None, measured: bool = True) -> Any:
         if not isinstance(source, Raster):
             return source
-        self.readers.append(RasterReader(source, self._grid, self._run.options.missing, resample))
+        missing = self._run.options.missing
+        self.readers.append(RasterReader(source, self._grid, missing, resample, measured))
         return self.readers[-1]
 
     def _count_species(self, chooser: MethodChooser) -> dict[str, int]:
@@ -138,8 +144,10 @@ class AttributeRasters(CellSource):
         lowest, highest = 0 if values.dtype.kind == "u" else values.min(), values.max()
         if lowest < 0 or highest > VARIABLES[variable].highest:
             cell = int(values.argmin() if lowest < 0 else values.argmax())
-            place = cell_place(source.raster, self._grid, window, cell)
-            raise implausible(variable, float(values[cell]), place)
+            stored = (values[cell] - source.raster.offset) / source.raster.scale
+            raise implausible(variable, float(stored), source.place(window, cell))
+        if variable == "dbh":
+            check_mean_diameters(self._run, values, str(source.raster))
         if highest == 255 and values.dtype == np.uint8 and source.raster.nodata is None:
             self._run.warn(
                 f"{source.raster} declares no nodata value and has cells of 255, which were "
@@ -166,11 +174,10 @@ class AttributeRasters(CellSource):
     def predict(self, window: Window, *inputs: Any) -> tuple[np.ndarray, np.ndarray, Any]:
         values, flags, terms = self._predict(*inputs)
         if self._run.options.out_of_range == "refuse":
-            name = self.readers[0].raster
             refuse_out_of_range(
                 self._run,
                 flags * (flags != RASTER_NODATA),
-                lambda cell: cell_place(name, self._grid, window, cell),
+                lambda cell: self.readers[0].place(window, cell),
             )
         return values, flags, terms
 

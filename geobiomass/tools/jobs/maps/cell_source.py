@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geobiomass.io.rasters import RasterReader
+from geobiomass.io.raster_reader import RasterReader
 from geobiomass.spatial.grid import Window
 from geobiomass.tools.jobs.uncertainty.of_cells import CellErrors, MapErrors
 

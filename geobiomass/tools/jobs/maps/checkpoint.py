@@ -44,7 +44,7 @@ class Checkpoint:
         try:
             with np.load(stage / CHECKPOINT, allow_pickle=False) as saved:
                 self._saved = dict(saved)
-        except (OSError, ValueError, zipfile.BadZipFile):
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             self._run.warn("The stopped run's checkpoint is damaged, so this one began anew.")
 
     def tiles_of(self, layer: str) -> np.ndarray | None:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from geobiomass.errors import InputError
-from geobiomass.io.rasters import RasterReader
+from geobiomass.io.raster_reader import RasterReader
 from geobiomass.spatial.grid import Window
-from geobiomass.tools.jobs.maps.raster_pass import cell_place
 
 _LARGEST_DIRECT_SPAN = 1 << 24
 
@@ -21,7 +20,7 @@ def whole_codes(reader: RasterReader, window: Window) -> tuple[np.ndarray, np.nd
         if wrong.any():
             cell = int(wrong.argmax())
             raise InputError(
-                f"{cell_place(reader.raster, reader.grid, window, cell)} is {values[cell]:.10g}, "
+                f"{reader.place(window, cell)} is {values[cell]:.10g}, "
                 f"which as {values.dtype} is not an exact whole code. If it means no data, add it "
                 "to --missing; otherwise make the raster again with an integer type, resampling "
                 "by nearest neighbour."

@@ -8,7 +8,7 @@ import numpy as np
 
 from geobiomass.catalogue.quantities import CO2_PER_CARBON, HIGHEST_CARBON_T_HA, option_name
 from geobiomass.errors import InputError, counted, listing
-from geobiomass.io.rasters import RasterReader
+from geobiomass.io.raster_reader import RasterReader
 from geobiomass.io.table import Table
 from geobiomass.methods.cell_errors import TermTable
 from geobiomass.methods.flags import RASTER_NODATA, Flag
@@ -34,7 +34,7 @@ class IdRaster(CellSource):
         if options.table is None or options.on is None:
             raise InputError("--ids needs a --table, and --on for its column that holds the ids.")
         raster = run.open_raster("ids", options.ids)
-        self.readers = [RasterReader(raster, raster.grid, options.missing)]
+        self.readers = [RasterReader(raster, raster.grid, options.missing, measured=False)]
         (table,) = apply_where(run, [run.read_table("table", options.table)])
         self._table_name, self._table_rows = table.name, len(table)
         self._ids, rows = _group_by_id(run, table)
@@ -154,7 +154,7 @@ def _read_pools(run: Run, rows: Rows) -> tuple[dict[str, np.ndarray], np.ndarray
         pool = re.sub(r"^(c|carbon)_|_t_ha$", "", "_".join(words)) or str(len(pools) + 1)
         if f"carbon_{pool}" in pools or column in columns.values():
             raise InputError(f"--pool has {name or column} twice. Give each pool once.")
-        values = table.numbers(column, run.options.missing)
+        values = table.numbers(column, run.options.missing, "t/ha")
         for row in np.flatnonzero((values < 0) | (values > HIGHEST_CARBON_T_HA)):
             raise InputError(
                 f"{table.place(row, column)}: {values[row]:g} is not a carbon density in t C/ha. "

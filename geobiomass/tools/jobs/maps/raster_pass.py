@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from geobiomass.io.geotiff import TILE
-from geobiomass.io.rasters import RasterReader, gdal_settings
+from geobiomass.io.raster_reader import RasterReader
+from geobiomass.io.rasters import gdal_settings
 from geobiomass.spatial.blocks import default_workers, run_blocks, run_blocks_on_cluster
-from geobiomass.spatial.grid import Grid, Window
+from geobiomass.spatial.grid import Window
 from geobiomass.tools.jobs.run import Run
 
 Block = TypeVar("Block")
@@ -61,10 +62,3 @@ def pass_over(
     finally:
         for reader in readers:
             reader.close()
-
-
-def cell_place(name: object, grid: Grid, window: Window, cell: int) -> str:
-    row, col = divmod(cell, window.width)
-    x = grid.west + (window.col + col + 0.5) * grid.cell_width
-    y = grid.north - (window.row + row + 0.5) * grid.cell_height
-    return f"{name}, the cell at ({x:.10g}, {y:.10g})"

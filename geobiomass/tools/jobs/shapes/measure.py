@@ -4,7 +4,7 @@ import numpy as np
 import pyproj
 
 from geobiomass.errors import InputError, counted, listing
-from geobiomass.io.crs import horizontal
+from geobiomass.io.crs import SWAP_REMEDY, horizontal, looks_swapped
 from geobiomass.io.table import Table
 from geobiomass.methods.flags import Flag
 from geobiomass.spatial.area import TOLERATED_DISTORTION, choose_rule, distortion
@@ -24,6 +24,17 @@ def area_rule(run: Run, crs: pyproj.CRS, bounds: tuple[float, ...], name: str) -
                 "the ground. Check the CRS, or give --area ellipsoidal."
             )
     return rule
+
+
+def layer_rule(run: Run, layer: Table, crs: pyproj.CRS) -> str:
+    assert layer.geometry is not None
+    bounds = layer.geometry.bounds
+    if run.options.area == "auto" and looks_swapped(crs, bounds):
+        raise InputError(
+            f"{layer.name} lies at x {bounds[0]:.8g}, y {bounds[1]:.8g} in {crs.name}, so x and y "
+            f"look swapped. {SWAP_REMEDY}; or, if they are right, add --area ellipsoidal."
+        )
+    return area_rule(run, crs, bounds, layer.name)
 
 
 def polygons_of(run: Run, layer: Table) -> tuple[Polygons, pyproj.CRS, np.ndarray]:

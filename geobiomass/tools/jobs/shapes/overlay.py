@@ -11,7 +11,7 @@ from geobiomass.spatial.area import polygon_hectares
 from geobiomass.spatial.grid import same_crs
 from geobiomass.spatial.polygons import clean, reproject
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.shapes.measure import area_rule, polygons_of
+from geobiomass.tools.jobs.shapes.measure import layer_rule, polygons_of
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,7 @@ class Plane:
     @classmethod
     def of(cls, run: Run, layer: Table) -> tuple["Plane", np.ndarray]:
         polygons, crs, _ = polygons_of(run, layer)
-        assert layer.geometry is not None
-        return cls(crs, area_rule(run, crs, layer.geometry.bounds, layer.name)), polygons.shapes
+        return cls(crs, layer_rule(run, layer, crs)), polygons.shapes
 
     def shapes(self, run: Run, layer: Table) -> np.ndarray:
         polygons, crs, _ = polygons_of(run, layer)

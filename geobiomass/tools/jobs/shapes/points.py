@@ -5,7 +5,7 @@ import pyproj
 import shapely
 
 from geobiomass.errors import InputError, counted, listing
-from geobiomass.io.crs import settle_crs
+from geobiomass.io.crs import looks_swapped, settle_crs
 from geobiomass.io.table import Geometry, Table
 from geobiomass.spatial.grid import same_crs
 from geobiomass.spatial.polygons import transformer
@@ -20,6 +20,8 @@ def points_from(run: Run, table: Table, *columns: str) -> Geometry:
     bounds = (x[known].min(), y[known].min(), x[known].max(), y[known].max())
     if (crs := settle_crs(None, run.given_crs(), bounds, table.name)) is None:
         raise InputError("--x and --y need their CRS. Give it with --crs, such as EPSG:3067.")
+    if looks_swapped(crs, bounds):
+        run.warn(f"{table.name}: --x and --y look swapped. --x is the easting or longitude.")
     return Geometry(points_at(x, y), crs)
 
 

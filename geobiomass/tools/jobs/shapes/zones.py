@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from geobiomass.errors import InputError
+from geobiomass.io.crs import SWAP_REMEDY, looks_swapped
 from geobiomass.io.table import Table
 from geobiomass.spatial.grid import Grid, Window
 from geobiomass.spatial.zones import ZoneTotals, lay_over
@@ -21,10 +22,12 @@ class Zones:
         self.totals = ZoneTotals.start(planes, outside_ha)
         if not self.outlines.touch(Window(0, 0, grid.height, grid.width)):
             west, south, east, north = grid.bounds
+            swapped = layer.geometry and looks_swapped(crs, layer.geometry.bounds)
+            remedy = f"Its x and y look swapped. {SWAP_REMEDY}" if swapped else "Check both CRSs"
             raise InputError(
                 f"No zone of {self.layer.name} ({crs.name}) touches the raster, which spans "
                 f"x {west:.8g} to {east:.8g} and y {south:.8g} to {north:.8g} in {grid.crs.name}. "
-                "Check both files' CRS."
+                f"{remedy}."
             )
 
     @property

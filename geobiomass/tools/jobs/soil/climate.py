@@ -12,7 +12,8 @@ import shapely
 
 from geobiomass.catalogue.quantities import option_name
 from geobiomass.errors import InputError, listing
-from geobiomass.io.rasters import Raster, RasterReader
+from geobiomass.io.raster_reader import RasterReader
+from geobiomass.io.rasters import Raster
 from geobiomass.io.table import Table
 from geobiomass.methods.soil import Soil
 from geobiomass.spatial.coarse import cells_at, coarse_cells
@@ -163,7 +164,8 @@ class Climate:
         return station, series
 
     def _column(self, table: Table, name: str, column: str, complete: bool = False) -> np.ndarray:
-        values = table.numbers(column, self._run.options.missing)
+        unit = "mm" if name in ("precipitation", "drought") else ""
+        values = table.numbers(column, self._run.options.missing, unit)
         for row in np.flatnonzero(np.isnan(values) & complete)[:1]:
             raise InputError(f"{table.place(row, column)} is empty. Fill it in.")
         check_values(self._run, name, values, lambda row: table.place(row, column))

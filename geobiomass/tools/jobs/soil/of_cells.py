@@ -10,7 +10,8 @@ import pandas as pd
 
 from geobiomass.catalogue.quantities import HIGHEST_CARBON_T_HA
 from geobiomass.errors import InputError
-from geobiomass.io.rasters import Raster, RasterReader
+from geobiomass.io.raster_reader import RasterReader
+from geobiomass.io.rasters import Raster
 from geobiomass.methods.cells import Cells
 from geobiomass.methods.flags import RASTER_NODATA, Flag
 from geobiomass.methods.litter import LitterMethod
@@ -69,7 +70,7 @@ class SoilCells(CellSource):
         )
         if self._initial is not None and as_number(self._initial) is None:
             self._initial = self._reader(
-                run.open_raster("initial", self._initial), options.resample
+                run.open_raster("initial", self._initial, "t/ha"), options.resample
             )
         self.readers += self._climate.readers
         self.set_apart = {"peat_ha": Flag.PEATLAND}

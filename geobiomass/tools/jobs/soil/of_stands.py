@@ -138,7 +138,7 @@ def _initial(run: Run, layer: Table) -> np.ndarray | None:
     if run.options.initial == STEADY:
         return None
     given = 0 if run.options.initial == EMPTY else run.options.initial
-    values, place = Columns(run, [layer], layer).numbers_or_constant("initial", given)
+    values, place = Columns(run, [layer], layer).numbers_or_constant("initial", given, unit="t/ha")
     for row in np.flatnonzero((values < 0) | (values > HIGHEST_CARBON_T_HA))[:1]:
         raise InputError(f"{place(row)}: {values[row]:g} is not a stock in t C/ha. Convert it.")
     return values

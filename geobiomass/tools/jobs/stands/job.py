@@ -11,7 +11,7 @@ from geobiomass.io.table import Table
 from geobiomass.io.write_table import to_frame
 from geobiomass.spatial.area import polygon_hectares
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.shapes.measure import area_rule, polygons_of
+from geobiomass.tools.jobs.shapes.measure import layer_rule, polygons_of
 from geobiomass.tools.jobs.stands.inventory import compute_stands
 from geobiomass.tools.jobs.tables.flag_summary import record_row_flags
 from geobiomass.tools.jobs.tables.join import Rows, apply_where, join
@@ -74,7 +74,7 @@ def stand_hectares(run: Run, layer: Table) -> tuple[np.ndarray, np.ndarray]:
     no_flags = np.zeros(len(layer), np.uint32)
     if run.options.area not in _AREA_RULES:
         column = layer.column(run.options.area, f"--area, which is not {' or '.join(_AREA_RULES)}")
-        hectares = layer.numbers(column, run.options.missing)
+        hectares = layer.numbers(column, run.options.missing, "ha")
         for row in np.flatnonzero((hectares < 0) | np.isinf(hectares))[:1]:
             raise InputError(f"{layer.place(row, column)}: {hectares[row]:g} ha is not an area.")
         run.record["method"]["area"] = f"column {column}"
@@ -86,7 +86,7 @@ def stand_hectares(run: Run, layer: Table) -> tuple[np.ndarray, np.ndarray]:
         )
         return np.full(len(layer), np.nan), no_flags
     polygons, crs, flags = polygons_of(run, layer)
-    rule = area_rule(run, crs, layer.geometry.bounds, layer.name)
+    rule = layer_rule(run, layer, crs)
     return polygon_hectares(polygons.shapes, crs, rule), flags
 
 

@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 
 from geobiomass.catalogue.quantities import VARIABLES, option_name
+from geobiomass.catalogue.units import conversion
 from geobiomass.errors import InputError
 from geobiomass.methods.flags import MEANINGS, OUT_OF_RANGE, flags_in
 from geobiomass.tools.declaration import as_number, split_named
 from geobiomass.tools.jobs.run import Run
+
+_UNIT_OPTIONS = dict.fromkeys(("dbh", "max_dbh"), "dbh_unit")
+_UNIT_OPTIONS |= dict.fromkeys(("height", "crown_base"), "height_unit")
+_THICKEST_USUAL_MEAN_CM = 90
 
 
 def stocks_by_species(
@@ -43,18 +48,35 @@ def refuse_out_of_range(run: Run, flags: np.ndarray, place: Callable[[int], str]
         )
 
 
+def stated_unit(run: Run, variable: str) -> str | None:
+    return getattr(run.options, _UNIT_OPTIONS.get(variable, ""), None)
+
+
+def check_mean_diameters(run: Run, values: np.ndarray, place: str) -> None:
+    grown = values[values > 0]
+    if not stated_unit(run, "dbh") and len(grown) and grown.mean() > _THICKEST_USUAL_MEAN_CM:
+        raise InputError(
+            f"{place}: diameters average {grown.mean():.0f}, which looks like mm and not cm. Add "
+            "--dbh-unit mm; or --dbh-unit cm if they really are."
+        )
+
+
 def implausible(name: str, value: float, place: str) -> InputError:
-    variable = VARIABLES[name]
+    variable, remedy = VARIABLES[name], f"convert the values to {VARIABLES[name].unit}"
+    if name in _UNIT_OPTIONS:
+        smaller = "mm" if variable.unit == "cm" else "dm"
+        remedy = f"give the unit, as in {option_name(_UNIT_OPTIONS[name])} {smaller}"
     return InputError(
         f"{place}: {value:.10g} is not a possible {variable.label} (0 to {variable.highest:g} "
-        f"{variable.unit}). If it means no data, add --missing={value:.10g}; otherwise convert "
-        f"the values to {variable.unit}."
+        f"{variable.unit}). If it means no data, add --missing={value:.10g}; otherwise {remedy}."
     )
 
 
-def constant(name: str, given: Any) -> float | None:
+def constant(name: str, given: Any, unit: str | None = None) -> float | None:
     """The number that stands for a column or raster, if it is one."""
     value = as_number(given)
+    if value and unit:
+        value *= conversion(unit, VARIABLES[name].unit) or 1
     if value is not None and not 0 <= value <= VARIABLES[name].highest:
         variable = VARIABLES[name]
         raise InputError(

@@ -12,7 +12,12 @@ from geobiomass.methods.input_errors import InputUncertainty
 from geobiomass.tools.declaration import as_number
 from geobiomass.tools.jobs.choosing.method import Chooser
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.tables.checks import constant, implausible
+from geobiomass.tools.jobs.tables.checks import (
+    check_mean_diameters,
+    constant,
+    implausible,
+    stated_unit,
+)
 
 _OF_LAYER = "layer:"
 
@@ -39,22 +44,27 @@ class Columns:
     def numbers(self, variable: str, given: Any, role: str | None = None) -> np.ndarray:
         """A model's input, from a column or a constant, checked against what is possible."""
         is_column = isinstance(given, str) and self.locate(given)
-        if not is_column and (value := constant(variable, given)) is not None:
+        stated = stated_unit(self._run, variable)
+        if not is_column and (value := constant(variable, given, stated)) is not None:
             return np.full(len(self._sources[0]), value)
         source, column = self.find(variable, given, VARIABLES[variable].column_names, role)
-        values = source.numbers(column, self._run.options.missing)
+        stored = source.numbers(column, self._run.options.missing)
+        values = stored * source.factor_to(VARIABLES[variable].unit, column, stated)
         for row in np.flatnonzero((values < 0) | (values > VARIABLES[variable].highest))[:1]:
-            raise implausible(variable, values[row], source.place(row, column))
+            raise implausible(variable, stored[row], source.place(row, column))
+        if variable == "dbh":
+            check_mean_diameters(self._run, values, f"{source.name}, column {column}")
         return values
 
     def numbers_or_constant(
-        self, option: str, given: Any, usual: Sequence[str] = ()
+        self, option: str, given: Any, usual: Sequence[str] = (), unit: str = ""
     ) -> tuple[np.ndarray, Callable[[int], str]]:
         """An option's values, unchecked, and what names the place of each."""
         if not self.locate(given) and (value := as_number(given)) is not None:
             return np.full(len(self._sources[0]), value), lambda _: option_name(option)
         source, column = self.find(option, given, usual)
-        return source.numbers(column, self._run.options.missing), lambda r: source.place(r, column)
+        values = source.numbers(column, self._run.options.missing, unit)
+        return values, lambda row: source.place(row, column)
 
     def deviations(self, stated: InputUncertainty) -> np.ndarray:
         """An input's standard errors; NaN if they are given in percent."""

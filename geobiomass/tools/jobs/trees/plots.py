@@ -20,6 +20,7 @@ _DESIGNS = ("trees_per_ha", "plot_area", "circles", "basal_area_factor")
 _STEMS_COLUMNS = ("treesperha", "treesha", "stemsperha", "stemsha")
 # Wide enough for regeneration subplots and whole mapped stands, but not for the wrong unit.
 _POSSIBLE = {"trees_per_ha": (0, 1e6), "plot_area": (1, 1e7), "basal_area_factor": (0.1, 100)}
+_UNITS = {"plot_area": "m²", "basal_area": "m²/ha"}
 
 
 def link_plots(run: Run, trees: Table) -> tuple[Table | None, np.ndarray]:
@@ -75,7 +76,7 @@ class PlotColumns:
         value = None if self.columns.locate(given) else as_number(given)
         if value is None:
             source, column = self.columns.find(option, given, usual)
-            values = source.numbers(column, self._run.options.missing)
+            values = source.numbers(column, self._run.options.missing, _UNITS.get(option, ""))
         else:
             source, values = self._trees, np.full(len(self._trees), value)
         for row in np.flatnonzero((values < limits[0]) | (values > limits[1]))[:1]:

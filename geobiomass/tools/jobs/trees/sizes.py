@@ -11,10 +11,9 @@ from geobiomass.errors import InputError
 from geobiomass.methods.heights import fit_by_kin, level_by_plot
 from geobiomass.methods.trees import BREAST_HEIGHT, TreeRecipe
 from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.tables.checks import implausible, stated_unit
 from geobiomass.tools.jobs.tables.columns import Columns
 
-_CM_PER = {"mm": 0.1, "cm": 1.0, "m": 100.0}
-_M_PER = {"cm": 0.01, "dm": 0.1, "m": 1.0}
 # The medians of real inventories lie well inside these; a slip of a unit is tenfold.
 _USUAL_MEDIAN_DBH = (1.0, 80.0)
 _USUAL_MEDIAN_SLENDERNESS = (0.2, 3.5)  # m of height per cm of diameter
@@ -26,7 +25,7 @@ def read_sizes(run: Run, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     options = run.options
     if len(options.dbh) > 2:
         raise InputError("--dbh takes one column, or the two of a cross-calipered tree.")
-    factor = _CM_PER[options.dbh_unit or "cm"] / (np.pi if getattr(options, "girth", False) else 1)
+    factor = 1 / np.pi if getattr(options, "girth", False) else 1
     calipers = [
         _measured(run, columns, "dbh", given, factor, f"dbh_{number}" if number > 1 else "dbh")
         for number, given in enumerate(options.dbh or [None], 1)
@@ -44,8 +43,7 @@ def read_sizes(run: Run, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_heights(run: Run, columns: Columns, variable: str) -> np.ndarray:
-    factor = _M_PER[run.options.height_unit or "m"]
-    return _measured(run, columns, variable, getattr(run.options, variable), factor, variable)
+    return _measured(run, columns, variable, getattr(run.options, variable), 1, variable)
 
 
 def _measured(
@@ -54,17 +52,10 @@ def _measured(
     variable = VARIABLES[name]
     source, column = columns.find(name, given, variable.column_names, role)
     raw = source.numbers(column, run.options.missing)
+    factor *= source.factor_to(variable.unit, column, stated_unit(run, name))
     values = raw * factor
     for row in np.flatnonzero((values < 0) | (values > variable.highest))[:1]:
-        units = _CM_PER if name == "dbh" else _M_PER
-        smaller = [unit for unit, size in units.items() if size < factor and values[row] > 0]
-        option = "--dbh-unit" if name == "dbh" else "--height-unit"
-        unit = f"If the column is in {smaller[-1]}, add {option} {smaller[-1]}. " if smaller else ""
-        raise InputError(
-            f"{source.place(row, column)}: {raw[row]:.10g} is not a possible {variable.label} "
-            f"(0 to {variable.highest:g} {variable.unit}). {unit}If it means no data, add "
-            f"--missing={raw[row]:.10g}."
-        )
+        raise implausible(name, raw[row], source.place(row, column))
     return values
 
 
@@ -73,9 +64,14 @@ def _check_magnitudes(options: Any, columns: Columns, dbh: np.ndarray, height: n
     if not len(grown):
         return
     source, column = columns.used["dbh"]
+    known = {
+        name: getattr(options, f"{name}_unit") or table.declared_unit(own, "m")
+        for name, (table, own) in columns.used.items()
+        if name in ("dbh", "height")
+    }
     median, thick = np.quantile(grown, (0.5, 0.99))
     low, high = _USUAL_MEDIAN_DBH
-    if options.dbh_unit is None and not (low <= median <= high and thick <= _THICK_CM):
+    if not known["dbh"] and not (low <= median <= high and thick <= _THICK_CM):
         likely = "m" if median < low else "mm"
         raise InputError(
             f"{source.name}, column {column}: half of the trees are over {median:.3g} and the "
@@ -83,7 +79,7 @@ def _check_magnitudes(options: Any, columns: Columns, dbh: np.ndarray, height: n
             f"{likely}; or --dbh-unit cm if they really are."
         )
     ratios = (height / np.where(dbh > 0, dbh, np.nan))[~np.isnan(height) & (dbh > 0)]
-    if not len(ratios) or (options.dbh_unit and options.height_unit):
+    if not len(ratios) or all(known.values()):
         return
     slenderness, (low, high) = np.median(ratios), _USUAL_MEDIAN_SLENDERNESS
     if not low <= slenderness <= high:

@@ -70,7 +70,58 @@ def save_table(table: Path, target: Path) -> None:
     pyarrow.feather.write_feather(pyarrow.csv.read_csv(table), target, "uncompressed")
 
 
+def make_temperature(landscape: Path, target: Path) -> None:
+    """Cells of 1 km, each with a mean temperature of its own."""
+    with rasterio.open(landscape / "age.tif") as age:
+        side, corner = int(age.width * age.res[0] / 1000) + 1, age.transform
+        transform = rasterio.Affine(1000, 0, corner.c, 0, -1000, corner.f)
+        with rasterio.open(
+            target, "w", "GTiff", side, side, 1, age.crs, transform, "float32"
+        ) as file:
+            file.write(np.random.default_rng(1).uniform(1, 6, (side, side)), 1)
+
+
+def make_finer(landscape: Path, out: Path) -> None:
+    """Ten times the cells on the same ground, so that the same zones serve."""
+    from make_landscape import CELL_M, write_rasters
+
+    with rasterio.open(landscape / "age.tif") as age:
+        side = round(age.width * 10**0.5)
+        out.mkdir(parents=True, exist_ok=True)
+        write_rasters(out, side, np.random.default_rng(1), CELL_M * age.width / side)
+    shutil.copyfile(landscape / "regions.gpkg", out / "regions.gpkg")
+
+
+def make_tenfold(layer: Path, target: Path) -> None:
+    frame = pyogrio.read_dataframe(layer, use_arrow=True)
+    pyogrio.write_dataframe(frame.loc[frame.index.repeat(10)], target, use_arrow=True)
+
+
+def make_tenfold_trees(target: Path) -> None:
+    make_trees(target, 50_000_000)
+
+
+def make_outlines(landscape: Path, out: Path) -> None:
+    """A jagged ring of a million vertices, and ten thousand small rings with as many in all."""
+    import geopandas
+    import shapely
+
+    with rasterio.open(landscape / "age.tif") as age:
+        crs, (west, south, east, north) = age.crs, age.bounds
+    rng, middle = np.random.default_rng(1), np.array([west + east, south + north]) / 2
+
+    def ring(centre: np.ndarray, radius: float, count: int) -> shapely.Polygon:
+        angle = np.linspace(0, 2 * np.pi, count, endpoint=False)
+        reach = radius + rng.uniform(0, 30, count)
+        return shapely.Polygon(centre + (reach * [np.cos(angle), np.sin(angle)]).T)
+
+    half = 0.45 * (east - west)
+    small = [ring(middle + rng.uniform(-half, half, 2), 50, 100) for _ in range(10_000)]
+    out.mkdir(parents=True, exist_ok=True)
+    layers = {"plain": [ring(middle, half, 100)], "one": [ring(middle, half, 10**6)], "many": small}
+    for name, shapes in layers.items():
+        geopandas.GeoDataFrame(geometry=shapes, crs=crs).to_file(out / f"{name}.gpkg")
+
+
 if __name__ == "__main__":
-    functions = (save_cells, check_zones, make_fractional, make_trees, save_table)
-    steps = {function.__name__: function for function in functions}
-    steps[sys.argv[1]](*map(Path, sys.argv[2:]))
+    globals()[sys.argv[1]](*map(Path, sys.argv[2:]))

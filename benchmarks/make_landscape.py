@@ -20,7 +20,7 @@ CELL_M, WEST, NORTH, NODATA, PATCH, STRIP = 16.0, 300_000.0, 7_000_000.0, 32767,
 SPECIES = ("pine", "spruce", "broadleaf")
 
 
-def write_rasters(out: Path, side: int, rng: np.random.Generator) -> None:
+def write_rasters(out: Path, side: int, rng: np.random.Generator, cell_m: float = CELL_M) -> None:
     profile = dict(
         driver="GTiff",
         width=side,
@@ -29,7 +29,7 @@ def write_rasters(out: Path, side: int, rng: np.random.Generator) -> None:
         dtype="uint16",
         nodata=NODATA,
         crs="EPSG:3067",
-        transform=from_origin(WEST, NORTH, CELL_M, CELL_M),
+        transform=from_origin(WEST, NORTH, cell_m, cell_m),
         tiled=True,
         blockxsize=512,
         blockysize=512,

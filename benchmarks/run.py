@@ -3,74 +3,22 @@
 Needs the `dev` extra, a Unix, and about 3 GB of disk.
 """
 
-import argparse
 import json
-import os
-import shutil
-import statistics
 import subprocess
 import sys
-import time
-from dataclasses import dataclass
 from pathlib import Path
 
-HERE = Path(__file__).parent
-GEOBIOMASS = [sys.executable, "-m", "geobiomass"]
-SPECIES = ("pine", "spruce", "broadleaf")
-MODEL = ["--model", "lehtonen2004-age"]
-
-
-@dataclass
-class Timing:
-    seconds: float
-    megabytes: float
-
-
-def script(name: str, *arguments: object) -> list[object]:
-    return [sys.executable, HERE / name, *arguments]
-
-
-def measure(command: list[object], out: Path) -> Timing:
-    shutil.rmtree(out, ignore_errors=True)
-    out.mkdir(parents=True)
-    os.sync()  # so that no run pays for the writes of the one before
-    started = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
-    if status:
-        sys.exit(f"Failed: {' '.join(map(str, command))}")
-    return Timing(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
-
-
-def compare(title: str, commands: dict[str, list[object]], work: Path, rounds: int) -> None:
-    """Run the commands in turn, so that all meet the same machine. The first is ours."""
-    timings: dict[str, list[Timing]] = {name: [] for name in commands}
-    for _ in range(rounds):
-        for name, command in commands.items():
-            timings[name].append(measure(command, work / name))
-    print(
-        f"\n{title}\n\n| | seconds | range | peak MB | time / geobiomass |\n" + "| --- " * 5 + "|"
-    )
-    ours = statistics.median(timing.seconds for timing in timings["geobiomass"])
-    for name, runs in timings.items():
-        seconds = [timing.seconds for timing in runs]
-        median, peak = statistics.median(seconds), max(timing.megabytes for timing in runs)
-        spread = f"{min(seconds):.2f}-{max(seconds):.2f}"
-        print(
-            f"| {name} | {median:.2f} | {spread} | {peak:.0f} | {median / ours:.2f} |", flush=True
-        )
-
-
-def in_child(function: str, *paths: Path) -> None:
-    """Large data is handled in a child: a process's peak memory passes on to those it starts."""
-    subprocess.run(list(map(str, script("helpers.py", function, *paths))), check=True)
-
-
-def map_command(rasters: Path, zones: Path, out: Path) -> list[object]:
-    volumes = [f"--volume={name}={rasters / f'volume_{name}.tif'}" for name in SPECIES]
-    inputs = [*volumes, "--age", rasters / "age.tif", "--zones", zones]
-    return [*GEOBIOMASS, "map", *MODEL, *inputs, "--layers", "carbon", "-o", out]
+from timing import (
+    GEOBIOMASS,
+    compare,
+    in_child,
+    map_command,
+    measure,
+    parse_options,
+    script,
+    stands_command,
+    trees_command,
+)
 
 
 def bench_map(landscape: Path, zones: str, work: Path, rounds: int, floats: bool = False) -> None:
@@ -91,9 +39,7 @@ def bench_map(landscape: Path, zones: str, work: Path, rounds: int, floats: bool
 
 def bench_stands(landscape: Path, work: Path, rounds: int) -> None:
     layer = landscape / "stands.gpkg"
-    commands = {
-        "geobiomass": [*GEOBIOMASS, "stands", layer, *MODEL, "-o", work / "geobiomass/o.gpkg"]
-    }
+    commands = {"geobiomass": stands_command(layer, work / "geobiomass")}
     for name in ("geopandas", "arrow"):
         commands[name] = script("floor.py", name, layer, work / name / "o.gpkg")
     compare("stands, beside only reading and writing the layer", commands, work, rounds)
@@ -103,8 +49,7 @@ def bench_trees(work: Path, rounds: int) -> None:
     table, ours = work / "trees.csv", work / "geobiomass" / "o.csv"
     if not table.exists():
         in_child("make_trees", table)
-    command = [*GEOBIOMASS, "trees", table, "--country", "DE", "--plot", "plot", "-o", ours]
-    command += ["--plot-output", ours.with_name("plots.csv")]
+    command = trees_command(table, ours.parent)
     measure(command, ours.parent)
     in_child("save_table", ours, work / "results.arrow")
     commands = {
@@ -116,21 +61,23 @@ def bench_trees(work: Path, rounds: int) -> None:
     compare("trees, beside only reading and writing the table", commands, work, rounds)
 
 
+def bench_soil(landscape: Path, work: Path, rounds: int) -> None:
+    zones, warmth = landscape / "regions.gpkg", work / "temperature.tif"
+    in_child("make_temperature", landscape, warmth)
+    rest = ["--turnover=south", "--mortality=0.3", "--amplitude=12", "--precipitation=600"]
+    commands = {"carbon": map_command(landscape, zones, work / "carbon")}
+    for name, temperature in (("soil", 3.5), ("soil, 1 km climate", warmth)):
+        command = map_command(landscape, zones, work / name, "soil")
+        commands[name] = [*command, *rest, "--temperature", temperature]
+        measure(commands[name], work / name)
+    compare("soil in the steady state, beside the carbon map", commands, work, rounds)
+    subprocess.run(list(map(str, script("soil_years.py"))), check=True)
+
+
 def main() -> None:
-    cases = ("regions", "stand-zones", "fractional", "stands", "trees", "help")
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=cases, default=cases)
-    parser.add_argument("--side", type=int, default=10_000, help="cells along the landscape")
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--work", type=Path, default=HERE / "work")
-    options = parser.parse_args()
-    work, rounds = options.work, options.rounds
-    landscape = work / f"landscape-{options.side}"
-    if not (landscape / "stands.gpkg").exists():
-        subprocess.run(
-            list(map(str, script("make_landscape.py", landscape, options.side))), check=True
-        )
-    print(f"{os.cpu_count()} processors, median of {rounds}")
+    cases = ("regions", "stand-zones", "fractional", "stands", "trees", "soil", "help")
+    options = parse_options(__doc__, cases)
+    work, rounds, landscape = options.work, options.rounds, options.landscape
     if "regions" in options.only:
         bench_map(landscape, "regions", work, rounds)
     if "stand-zones" in options.only:
@@ -144,6 +91,8 @@ def main() -> None:
         bench_stands(landscape, work, rounds)
     if "trees" in options.only:
         bench_trees(work, rounds)
+    if "soil" in options.only:
+        bench_soil(landscape, work, rounds)
     if "help" in options.only:
         commands = {"geobiomass": [*GEOBIOMASS, "--help"], "python": [sys.executable, "-c", ""]}
         compare("--help, beside starting Python", commands, work, 10)

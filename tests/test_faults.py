@@ -140,7 +140,7 @@ def test_a_folder_that_cannot_be_written(tmp_path, monkeypatch):
     def deny(*_, **__):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr(os, "mkdir", deny)  # rights do not bind root, as whom CI runs
+    monkeypatch.setattr("pathlib.Path.mkdir", deny)  # rights do not bind root, as whom CI runs
     with pytest.raises(InputError, match="Nothing can be written in .*: Permission denied"):
         geobiomass.stands(SAMPLES / "stands.gpkg", model="viken2012", output=tmp_path / "o.gpkg")
 

@@ -21,12 +21,13 @@ import tifffile
 from isal import isal_zlib
 
 from geobiomass.errors import InputError
-from geobiomass.io.rasters import transform_of
+from geobiomass.io.rasters import gdal_settings, transform_of
 from geobiomass.spatial.grid import Grid, Window
 
 TILE = 512
 _CLASSIC_TIFF_BYTES = 3.5e9  # of 4.29e9, with room for data that does not compress
 _LEVEL = 1
+_OVERVIEW_CACHE_BYTES = 128 << 20
 
 
 Tiles = list[tuple[int, bytes]]  # each with its number in the file
@@ -134,14 +135,15 @@ class GeoTiffWriter:
 def make_cloud_optimized(path: Path, categorical: bool, workers: int) -> None:
     """Rewrite a finished file with overviews, in the order that suits reading over a network."""
     plain = path.replace(path.with_name(f"plain-{path.name}"))
-    rasterio.shutil.copy(
-        plain,
-        path,
-        driver="COG",
-        compress="DEFLATE",
-        level=_LEVEL,
-        overview_resampling="NEAREST" if categorical else "AVERAGE",
-        bigtiff="IF_SAFER",
-        num_threads=workers,
-    )
+    with gdal_settings(_OVERVIEW_CACHE_BYTES):
+        rasterio.shutil.copy(
+            plain,
+            path,
+            driver="COG",
+            compress="DEFLATE",
+            level=_LEVEL,
+            overview_resampling="NEAREST" if categorical else "AVERAGE",
+            bigtiff="IF_SAFER",
+            num_threads=workers,
+        )
     plain.unlink()

@@ -1,5 +1,6 @@
 """Opening a raster: its band, grid, CRS and unit."""
 
+import os
 import threading
 import warnings
 from collections.abc import Callable
@@ -42,6 +43,7 @@ class Raster:
     offset: float
     unit: str
     in_strips: bool
+    gaps_are_zero: bool
     files: tuple[Path, ...]
 
     def __str__(self) -> str:
@@ -53,8 +55,10 @@ class Raster:
         return replace(self, scale=self.scale * factor, offset=self.offset * factor, unit=unit)
 
 
-def gdal_settings() -> rasterio.Env:
-    return rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES)
+def gdal_settings(cache_bytes: int = _CACHE_BYTES) -> rasterio.Env:
+    """A mosaic's tiles may be on a server, and GDAL by default gives up at its first hiccup."""
+    retries = os.environ.get("GDAL_HTTP_MAX_RETRY", "3")
+    return rasterio.Env(GDAL_CACHEMAX=cache_bytes, GDAL_HTTP_MAX_RETRY=retries)
 
 
 def transform_of(grid: Grid) -> rasterio.Affine:
@@ -90,6 +94,9 @@ def open_raster(source: Source, crs: pyproj.CRS | None) -> Raster:
             offset=dataset.offsets[band - 1],
             unit=dataset.units[band - 1] or "",
             in_strips=dataset.block_shapes[band - 1][1] == dataset.width,
+            gaps_are_zero=(
+                dataset.driver == "VRT" and len(dataset.files) > 2 and MaskFlags.all_valid in kinds
+            ),
             files=tuple(
                 Path(name)
                 for name in dataset.files

@@ -212,6 +212,8 @@ def _one_type(geometry: Geometry) -> tuple[str, Any]:
     kind = _GEOMETRY_TYPES[found.pop()] if len(found) == 1 else "Unknown"
     if kind != "Unknown" and shapely.has_z(shapes).any():
         kind += " Z"
+        if not (shapely.has_z(shapes) | shapely.is_missing(shapes)).all():
+            shapes, wkb = shapely.force_3d(np.where(shapely.is_empty(shapes), None, shapes)), None
     return kind, pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.binary()) if wkb is None else wkb
 
 

@@ -123,6 +123,8 @@ class Run:
             raise InputError(f"{role} is a {type(given).__name__}. Give the path of a raster.")
         raster = open_raster(find_source(given), self.given_crs())
         self.note_input(role, raster.source, raster.files)
+        if raster.gaps_are_zero and 0 not in self.options.missing:
+            self.warn(f"The mosaic {raster} declares no nodata, so any gaps count as cells of 0.")
         return raster.converted(unit, stated, self.warn) if unit else raster
 
     def open_bands(self, role: str, given: Any, count: int) -> list["Raster"]:

@@ -1,0 +1,58 @@
+"""Time geobiomass at the usual size and at ten times that. Needs 20 GB of disk and of memory."""
+
+from pathlib import Path
+
+from timing import (
+    GEOBIOMASS,
+    compare,
+    in_child,
+    map_command,
+    parse_options,
+    stands_command,
+    trees_command,
+)
+
+SIZES = ("usual", "tenfold")
+
+
+def made(target: Path, function: str, *inputs: Path) -> Path:
+    if not target.exists():
+        in_child(function, *inputs, target)
+    return target
+
+
+def main() -> None:
+    options = parse_options(__doc__, ("cells", "stands", "zones", "trees", "vertices"))
+    work, landscape = options.work, options.landscape
+
+    def both(title: str, command_of, usual: Path, tenfold: Path) -> None:
+        pairs = zip(SIZES, (usual, tenfold), strict=True)
+        compare(title, {n: command_of(path, work / n) for n, path in pairs}, work, options.rounds)
+
+    if "cells" in options.only:
+        finer = made(work / f"finer-{options.side}", "make_finer", landscape)
+        regions = landscape / "regions.gpkg"
+        both("map, by cells", lambda path, out: map_command(path, regions, out), landscape, finer)
+    if {"stands", "zones"} & set(options.only):
+        stands = landscape / "stands.gpkg"
+        layers = stands, made(work / f"stands-{options.side}.gpkg", "make_tenfold", stands)
+    if "stands" in options.only:
+        both("stands, by polygons", stands_command, *layers)
+    if "zones" in options.only:
+        both("map, by zones", lambda path, out: map_command(landscape, path, out), *layers)
+    if "trees" in options.only:
+        usual = made(work / "trees.csv", "make_trees")
+        both("trees, by rows", trees_command, usual, made(work / "50m.csv", "make_tenfold_trees"))
+    if "vertices" in options.only:
+        folder = made(work / f"outlines-{options.side}", "make_outlines", landscape)
+        commands = {
+            name: [*GEOBIOMASS, "zonal", landscape / "age.tif", folder / f"{name}.gpkg"]
+            for name in ("many", "one", "plain")
+        }
+        for name, command in commands.items():
+            command += ["-o", work / name / "o.csv"]
+        compare("zonal, a million vertices in many rings or one", commands, work, options.rounds)
+
+
+if __name__ == "__main__":
+    main()

@@ -13,6 +13,8 @@ from geobiomass.tools.estimate import estimate
 from geobiomass.tools.fit import fit
 from geobiomass.tools.map import map
 from geobiomass.tools.models import ModelInfo, models
+from geobiomass.tools.report import report
+from geobiomass.tools.rerun import rerun
 from geobiomass.tools.result import Result
 from geobiomass.tools.soil import soil
 from geobiomass.tools.stands import stands
@@ -34,6 +36,8 @@ __all__ = [
     "fit",
     "map",
     "models",
+    "report",
+    "rerun",
     "soil",
     "stands",
     "trees",

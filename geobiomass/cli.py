@@ -17,7 +17,7 @@ import click
 from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
 from geobiomass.io.outputs import CALLER, can_resume
-from geobiomass.report.summary import summarise
+from geobiomass.reporting.summary import summarise
 from geobiomass.tools.declaration import LISTS, REQUIRED, Parameter, Tool, declared_tools
 from geobiomass.tools.models import ModelInfo
 from geobiomass.tools.result import Result
@@ -86,7 +86,9 @@ def _tell_caller(**event: object) -> None:
 
 def _parameter(parameter: Parameter) -> click.Parameter:
     option, default = parameter.option, parameter.default
-    required = default is REQUIRED or (parameter.name == "output" and default is None)
+    required = default is REQUIRED or (
+        parameter.name == "output" and default is None and not option.optional
+    )
     if parameter.positional:
         return click.Argument([parameter.name], required=required, metavar=option.metavar)
     settings: dict[str, Any] = {
@@ -115,7 +117,7 @@ def _show_models(models: list[ModelInfo], as_json: bool, in_full: bool) -> str:
         return json.dumps([{name: getattr(m, name) for name in fields} for m in models], indent=2)
     if in_full:
         return str(models[0])
-    from geobiomass.report.models import list_models
+    from geobiomass.reporting.models import list_models
 
     return list_models(models)
 

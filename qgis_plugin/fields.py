@@ -186,7 +186,7 @@ class AnyLayer(Vector):
 
 class File(Field):
     def parameters(self) -> Iterator[Any]:
-        yield QgsProcessingParameterFile(self.name, self.label, optional=True)
+        yield QgsProcessingParameterFile(self.name, self.label, optional=self.optional)
 
     def values(self, form: Form) -> list[Any]:
         return [form.get("File", self.name)]

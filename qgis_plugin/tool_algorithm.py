@@ -11,6 +11,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessingException,
     QgsProcessingOutputFile,
+    QgsProcessingOutputHtml,
     QgsProcessingOutputNumber,
     QgsProcessingOutputRasterLayer,
     QgsProcessingOutputVectorLayer,
@@ -28,11 +29,12 @@ from .fields import advanced, field_for
 from .form import Form
 from .layer_files import VectorInput
 
-_DATA = ("layer", "table", "raster", "result")
+_DATA = ("layer", "table", "raster", "result", "file")
 _FILTERS = {
     "output_picture": "PNG files (*.png)",
     "output_map": "GeoPackage, from polygons (*.gpkg);;GeoTIFF, from rasters (*.tif)",
     "output_model": "Model files (*.toml)",
+    "output_page": "HTML files (*.html)",
     "text": "HTML files (*.html)",
 }
 
@@ -93,7 +95,7 @@ class ToolAlgorithm(Algorithm):
             self.addParameter(
                 QgsProcessingParameterFileDestination("OUTPUT", label, _FILTERS[kind])
             )
-            if kind == "text":
+            if kind in ("text", "output_page"):
                 return
         elif kind == "output_file":
             self.addParameter(QgsProcessingParameterVectorDestination("OUTPUT", self.displayName()))
@@ -108,6 +110,7 @@ class ToolAlgorithm(Algorithm):
         for name in self._tool["totals"]:
             self.addOutput(QgsProcessingOutputNumber(name.upper(), COLUMN_LABELS[name]))
         self.addOutput(QgsProcessingOutputFile("RECORD", "Run record"))
+        self.addOutput(QgsProcessingOutputHtml("REPORT_PAGE", "Report"))
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """Everything that touches the project's layers happens here, on their thread."""
@@ -166,6 +169,8 @@ class ToolAlgorithm(Algorithm):
             output.write_text(page, encoding="utf-8")
             feedback.pushConsoleInfo(printed)
             return {"OUTPUT": destination, **paths}
+        if kind == "output_page":
+            return {"OUTPUT": destination}
         record = json.loads(printed)
         for warning in record["warnings"]:
             feedback.pushWarning(self._in_form_terms(warning, names))
@@ -198,6 +203,7 @@ class ToolAlgorithm(Algorithm):
         results = {name.upper(): record["totals"].get(name) for name in self._tool["totals"]}
         results["RECORD"] = str([path for path in written if path.name.endswith("run.json")][-1])
         results["OUTPUT"] = destination
+        results["REPORT_PAGE"] = next((str(p) for p in written if p.suffix == ".html"), None)
         folder = Path(destination).absolute()
         files = {name: folder / file for name, file in self._tool["files"].items()}
         results.update({name: str(path) for name, path in files.items() if path in written})

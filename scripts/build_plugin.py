@@ -12,9 +12,10 @@ from typing import Any
 
 import geobiomass
 from geobiomass.catalogue.model import Model
-from geobiomass.catalogue.quantities import COMPONENTS, TOTALS, UNDERSTOREY, VARIABLES, describe
+from geobiomass.catalogue.quantities import VARIABLES
 from geobiomass.catalogue.registry import built_in_models
 from geobiomass.methods.flags import Flag
+from geobiomass.reporting.labels import column_labels
 from geobiomass.tools.declaration import REQUIRED, Parameter, Tool, declared_tools
 
 ROOT = Path(__file__).parents[1]
@@ -22,46 +23,6 @@ FOLDER = "geobiomass_qgis"  # not the engine's name, which QGIS's Python may hav
 PACKAGE_PARTS = ("geobiomass", "sample_layers/data", "pyproject.toml", "README.md", "LICENSE")
 JOINED = ("table", "plots")
 PICKED = ("column", "own_column", "own_columns", "keys")
-COLUMN_LABELS = {
-    "area_ha": "Area (ha)",
-    "valid_ha": "Area with a value (ha)",
-    "nodata_ha": "Area without a value (ha)",
-    "outside_ha": "Area outside the raster (ha)",
-    "mean": "Mean per hectare",
-    "total": "Total",
-    "dbh_used_cm": "Diameter used (cm)",
-    "height_used_m": "Height used (m)",
-    "volume_m3": "Stem volume (m³)",
-    "trees": "Living trees measured",
-    "trees_ha": "Trees per hectare",
-    "basal_area_m2_ha": "Basal area (m²/ha)",
-    "volume_m3_ha": "Stem volume (m³/ha)",
-    "mean_dbh_cm": "Mean diameter (cm)",
-    "mean_height_m": "Mean height (m)",
-    "stand_type": "Stand type (70 % rule)",
-    "leaf_type": "Leaf type (80 % rule)",
-    "dominant_type": "Dominant type (by volume)",
-    "stems_ha": "Trees per hectare that it stands for",
-    "carbon_u95_pct": "Carbon, 95 % uncertainty (%)",
-    "error_sources": "Sources of error (% of carbon)",
-    "se": "Standard error of the mean",
-    "total_se": "Standard error of the total",
-    "change_t_yr": "Change in carbon (t C/yr)",
-    "change_t_yr_se": "Change in carbon, standard error (t C/yr)",
-    "change_t_ha_yr": "Change in carbon (t C/ha/yr)",
-    "co2_t_yr": "Emission, or removal if negative (t CO2/yr)",
-    "lowest": "Lowest mean",
-    "highest": "Highest mean",
-    "lowest_t": "Lowest total (t)",
-    "highest_t": "Highest total (t)",
-    "rows": "Rows used",
-    "peat_ha": "Peatland, left out (ha)",
-    "litter_input_t_ha_yr": "Litter input (t C/ha/yr)",
-    "nbp_t_yr": "Net biome production (t C/yr)",
-    "nbp_t_ha_yr": "Net biome production (t C/ha/yr)",
-    "model": "Model",
-    "flags": "Flags",
-}
 
 
 def files_under(part: Path) -> list[Path]:
@@ -117,14 +78,6 @@ def needs(model: Model) -> str:
 
 
 def declarations(package: dict[str, bytes]) -> dict[str, Any]:
-    labels = dict(COLUMN_LABELS)
-    of_soil = ("carbon_dead_wood", "carbon_litter", "carbon_soil", "understorey_carbon")
-    for name in (*TOTALS, *COMPONENTS, *UNDERSTOREY, *of_soil):
-        label, unit = describe(name)
-        labels |= {f"{name}_t_ha": f"{label} ({unit}/ha)", f"{name}_t": f"{label} ({unit})"}
-        labels[f"{name}_kg"] = f"{label} (kg{unit[1:]})"
-        for ending, own in (("t", unit), ("t_ha", f"{unit}/ha"), ("kg", f"kg{unit[1:]}")):
-            labels[f"{name}_{ending}_se"] = f"{label}, standard error ({own})"
     keys = ("id", "title", "kind", "citation")
     return {
         "version": geobiomass.__version__,
@@ -133,7 +86,7 @@ def declarations(package: dict[str, bytes]) -> dict[str, Any]:
         "models": [
             {k: getattr(m, k) for k in keys} | {"needs": needs(m)} for m in built_in_models()
         ],
-        "column_labels": labels,
+        "column_labels": column_labels(),
         "flags": {flag.label: flag.value for flag in Flag},
     }
 

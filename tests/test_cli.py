@@ -78,6 +78,7 @@ def test_demo(command, tmp_path):
     carbon = json.loads(done.stdout)["totals"]["carbon_t"]
     assert pd.read_csv("demo/regions.csv").carbon_t.sum() == approx(carbon, abs=0.05)
     assert (tmp_path / "demo/carbon.png").read_bytes().startswith(b"\x89PNG")
+    assert all((tmp_path / f"demo/{name}/report.html").is_file() for name in ("maps", "budget"))
     assert command("demo").exit_code == 2
 
 

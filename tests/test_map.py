@@ -302,3 +302,24 @@ class TestIds:
         assert (
             geobiomass.map(**options, on="id", pool="c", duplicates="first").totals["carbon_t"] == 5
         )
+
+
+@pytest.mark.parametrize("share", [1, 0.5])
+def test_totals_by_species(raster, share):
+    """Pine has 0.52 t above ground for each m³, and spruce 0.62. Halves are not looked up."""
+    pine, spruce = np.array([[101, 0, 50, -1], [0, 201, 50, 7]])[:, None] * share
+    options = {"model": "sweden-constant", "roots": 0, "missing": -share}
+    table = pd.DataFrame({"id": [1, 2, 3, 3], "species": ["pine", "spruce"] * 2})
+    table["volume"] = np.array([101, 201, 50, 50]) * share
+    for forest in (
+        {"volume": {"pine": raster("p", pine), "spruce": raster("s", spruce)}},
+        {"ids": raster("i", [[1, 2, 3]]), "table": table, "on": "id"},
+        {
+            "volume": raster("v", [table.volume]),
+            "species": raster("c", [[1, 2, 1, 2]]),
+            "species_codes": "1=pine,2=spruce",
+        },
+    ):
+        found = geobiomass.map(**forest, **options).record["species"]
+        expected = {"Picea": 251 * 0.31 * share, "Pinus": 151 * 0.26 * share}
+        assert {each["species"]: each["carbon_t"] for each in found} == approx(expected)

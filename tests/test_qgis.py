@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
@@ -105,7 +106,13 @@ def test_every_tool_is_an_algorithm_with_every_option(qgis):
     for tool in declared_tools():
         described = json.loads(qgis.call("help", f"geobiomass:{tool.name}", "--json").stdout)
         expected = {p.name.upper() for p in tool.parameters if p.name != "overwrite"} | {"OUTPUT"}
-        if (first := tool.parameters[0]).option.kind in ("layer", "table", "raster", "result"):
+        if (first := tool.parameters[0]).option.kind in (
+            "layer",
+            "table",
+            "raster",
+            "result",
+            "file",
+        ):
             expected = expected - {first.name.upper()} | {"INPUT"}
         assert expected <= set(described["parameters"])
 
@@ -227,13 +234,17 @@ def test_carbon_pools(qgis, tmp_path):
     assert set(cells(results["CARBON"])[pine]) == {34 + 52}
 
 
-def test_models_demo_and_samples(qgis, tmp_path):
+def test_models_demo_report_and_samples(qgis, tmp_path):
     qgis.run("models", MODEL="viken2012", OUTPUT=tmp_path / "model.html")
     assert "volume^0.8764" in (tmp_path / "model.html").read_text("utf-8")
     qgis.run("models", SPECIES="beech", PLOT=tmp_path / "p.png", OUTPUT=tmp_path / "found.html")
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     carbon = qgis.run("demo", OUTPUT=tmp_path / "demo")["CARBON_T"]
     assert pd.read_csv(tmp_path / "demo/regions.csv").carbon_t.sum() == approx(carbon)
+    page = qgis.run("report", INPUT=tmp_path / "demo/maps/run.json", OUTPUT=tmp_path / "r.html")
+    assert f"{carbon:,.0f}" in Path(page["OUTPUT"]).read_text("utf-8")
+    again = qgis.run("rerun", INPUT=tmp_path / "demo/maps/run.json", OUTPUT=tmp_path / "again")
+    assert again["REPORT_PAGE"] == str(tmp_path / "again" / "report.html")
     qgis.run("samples", {"GEOBIOMASS_PYTHON": ""}, OUTPUT=tmp_path / "samples")
     assert (tmp_path / "samples/rasters/age.tif").read_bytes() == (SAMPLES / "age.tif").read_bytes()
 

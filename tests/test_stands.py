@@ -304,3 +304,18 @@ def test_where(where, kept):
 def test_a_faulty_filter_is_refused(where):
     with pytest.raises(InputError, match="--where"):
         stands(hectare_stands(n=[1]), species="pine", volume=1, where=where)
+
+
+def test_totals_by_region_and_species(tmp_path):
+    """Pine has 0.52 t above ground for each m³, and spruce 0.62."""
+    stands = hectare_stands(species=["pine", "spruce", "pine"], volume=[100, 100, None])
+    regions = layer(cell_box(0, 0, 1.25, 1), cell_box(1.25, 0, 9, 1), cell_box(0, 5, 1, 6))
+    options = {"model": "sweden-constant", "roots": 0, "model_error": 10}
+    found = geobiomass.stands(stands, regions=regions, group_output=tmp_path / "g.csv", **options)
+    groups = pd.read_csv(tmp_path / "g.csv")
+    assert groups.agb_t.tolist() == approx([52 + 15.5, 46.5, np.nan], nan_ok=True)
+    assert groups.agb_t_se[:2].tolist() == approx([6.75, 4.65])
+    assert groups.nodata_ha.tolist() == approx([0, 1, 0])
+    assert [each["carbon_t"] for each in found.record["species"]] == approx([31, 26])
+    by_species = geobiomass.stands(stands, by="species", **options).tables["groups"]
+    assert by_species.agb_t.tolist() == approx([52, 62])

@@ -208,3 +208,14 @@ def test_row_order_does_not_matter():
     runs = [geobiomass.trees(f, **options) for f in (frame, frame.sample(frac=1, random_state=1))]
     pd.testing.assert_frame_equal(runs[0].plots, runs[1].plots, rtol=1e-10)
     assert runs[1].data.agb_kg.sort_index().to_numpy() == approx(runs[0].data.agb_kg.to_numpy())
+
+
+def test_a_country_gives_the_zone_of_a_model_that_needs_one():
+    trees = pd.DataFrame({"species": ["Picea abies"], "dbh": [25]})
+    boreal, temperate = (
+        geobiomass.trees(trees, model="muukkonen2005", climate=zone).totals["agb_t"]
+        for zone in ("boreal", "temperate")
+    )
+    assert geobiomass.trees(trees, model="muukkonen2005", country="FI").totals["agb_t"] == boreal
+    assert geobiomass.trees(trees, model="muukkonen2005", country="ES").totals["agb_t"] == temperate
+    assert boreal != temperate

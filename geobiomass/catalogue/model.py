@@ -102,6 +102,8 @@ class Model:
     without_height: str | None  # the model that takes its place when no heights are given
     caution: str | None
     sample: str
+    origin: str
+    biomass_basis: str
     definitions: dict[str, str]
     notes: tuple[str, ...]
     error_basis: str

@@ -113,6 +113,8 @@ def build_model(document: dict[str, Any], place: str, path: str | None) -> Model
         without_height=top.get("without_height", str, None),
         caution=top.get("caution", str, None),
         sample=top.get("sample", str, ""),
+        origin=top.get("origin", str, ""),
+        biomass_basis=top.get("biomass_basis", str, ""),
         definitions={name: definitions.get(name, str) for name in definitions.content},
         notes=top.texts("notes"),
         error_basis=top.get("error_basis", str, ""),

@@ -118,6 +118,18 @@ def count_bands(source: Source) -> int:
         return int(dataset.count)
 
 
+def read_overview(source: Source, side: int) -> tuple[np.ndarray, Grid, str]:
+    """A map of geobiomass's own, thinned to at most this side; its grid; and its description."""
+    grid = open_raster(source, None).grid
+    step = -(-max(grid.width, grid.height) // side)
+    with gdal_settings(), open_dataset(source) as dataset:
+        try:
+            cells = dataset.read(1, out_shape=(-(-grid.height // step), -(-grid.width // step)))
+        except RasterioError:
+            raise InputError(f"{source} is damaged.") from None
+        return cells, grid, dataset.descriptions[0] or source.path.stem
+
+
 def read_tags(source: Source) -> dict[str, str]:
     with open_dataset(source) as dataset:
         return dict(dataset.tags())

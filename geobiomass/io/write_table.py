@@ -213,7 +213,10 @@ def _one_type(geometry: Geometry) -> tuple[str, Any]:
     if kind != "Unknown" and shapely.has_z(shapes).any():
         kind += " Z"
         if not (shapely.has_z(shapes) | shapely.is_missing(shapes)).all():
-            shapes, wkb = shapely.force_3d(np.where(shapely.is_empty(shapes), None, shapes)), None
+            shapes, wkb = (
+                shapely.force_3d(np.where(shapely.is_empty(shapes), np.array(None), shapes)),
+                None,
+            )
     return kind, pa.array(shapely.to_wkb(shapes, flavor="iso"), pa.binary()) if wkb is None else wkb
 
 

@@ -7,7 +7,7 @@ and a cell only looks its result up. Any other block goes through `predict` itse
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -48,6 +48,13 @@ class Cells:
         return None if self.values.dtype.kind == "f" and (whole != self.values).any() else whole
 
 
+class CellPrediction(NamedTuple):
+    values: np.ndarray
+    flags: np.ndarray
+    terms: CellTerms | None
+    biomass_by_recipe: np.ndarray  # tonnes in the block
+
+
 @dataclass(frozen=True)
 class _Table:
     sizes: tuple[int, ...]  # of each variable; its last place stands for a missing value
@@ -68,36 +75,42 @@ class CellPredictor:
         self._table: _Table | None = None
 
     def __call__(
-        self, volumes: Sequence[Cells], recipe: np.ndarray | None, variables: dict[str, Any]
-    ) -> tuple[np.ndarray, np.ndarray, CellTerms | None]:
-        """The quantities, flags and errors of each cell. A variable is Cells or a constant."""
+        self,
+        volumes: Sequence[Cells],
+        recipe: np.ndarray | None,
+        variables: dict[str, Any],
+        hectares: np.ndarray,
+    ) -> CellPrediction:
+        """A variable is Cells or a constant. `hectares` has every row of the block, or one."""
         count = len(volumes[0].values)
         values = np.empty((len(self.method.quantities), count), np.float32)
         flags = np.empty(count, np.uint16)
         if (keyed := self._keyed(volumes, recipe, variables)) is None:
-            terms = self._evaluate(volumes, recipe, variables, values, flags)
-            return (
-                values,
-                flags,
-                terms.of_rows(np.arange(count, dtype=np.uint32)) if terms else None,
-            )
+            area = np.tile(hectares.ravel(), count // hectares.size)
+            terms, sums = self._evaluate(volumes, recipe, variables, area, values, flags)
+            rows = np.arange(count, dtype=np.uint32)
+            return CellPrediction(values, flags, terms.of_rows(rows) if terms else None, sums)
         table, key, whole, absent = keyed
         reasons = blank_reasons(self.method.blank_out_of_range)
         short = key // np.uint32(table.volumes) if table.proportional else key
-        _sum_strata(
-            whole, absent, short, table.factors, key, table.flags, reasons, tuple(values), flags
-        )
-        return values, flags, table.terms.of_strata(short, whole) if table.terms else None
+        sums = np.zeros(len(self.method.recipes) - SKIPPED_SPECIES)
+        first = np.array(self.recipes or [0]) - SKIPPED_SPECIES
+        own = np.zeros(0, np.int16) if recipe is None else recipe
+        cells, looked_up = (whole, absent, hectares.ravel(), own), (short, table.factors, key)
+        _sum_strata(*cells, *looked_up, table.flags, reasons, first, tuple(values), flags, sums)
+        terms_of_cells = table.terms.of_strata(short, whole) if table.terms else None
+        return CellPrediction(values, flags, terms_of_cells, sums[-SKIPPED_SPECIES:])
 
     def _evaluate(
         self,
         volumes: Sequence[Cells],
         recipe: np.ndarray | None,
         variables: dict[str, Any],
+        hectares: np.ndarray,
         values: np.ndarray,
         flags: np.ndarray,
-    ) -> TermTable | None:
-        values[:], flags[:] = np.nan, RASTER_NODATA
+    ) -> tuple[TermTable | None, np.ndarray]:
+        values[:], flags[:], sums = np.nan, RASTER_NODATA, np.zeros(len(self.method.recipes))
         places = len(volumes) * self.method.errors.most_terms
         terms = TermTable.empty(len(flags), places) if self.method.with_errors else None
         mapped = np.flatnonzero(~np.logical_and.reduce([cells.missing for cells in volumes]))
@@ -117,7 +130,8 @@ class CellPredictor:
                 target[index] = found.astype(target.dtype)
             if terms:
                 terms.enter(index, result.terms)
-        return terms
+            sums += result.biomass_by_recipe(len(sums), hectares[index])
+        return terms, sums
 
     def _keyed(
         self, volumes: Sequence[Cells], recipe: np.ndarray | None, variables: dict[str, Any]
@@ -234,18 +248,23 @@ def _add_to_key(
 def _sum_strata(
     volumes: tuple[np.ndarray, ...],
     absent: np.ndarray,
+    hectares: np.ndarray,
+    recipes: np.ndarray,
     factor_key: np.ndarray,
     factors: np.ndarray,
     key: np.ndarray,
     table_flags: np.ndarray,
     reasons: int,
+    slots: np.ndarray,
     values: tuple[np.ndarray, ...],
     flags: np.ndarray,
+    sums: np.ndarray,
 ) -> None:
     # Tuples have their length at compile time, so the inner loops unroll. Unsigned indices
     # spare the check for negative ones.
-    strata, quantities = len(volumes), len(values)
+    strata, quantities, column = len(volumes), len(values), -1
     for cell in range(len(key)):
+        column = column + 1 if column + 1 < len(hectares) else 0
         if absent[cell]:
             flags[cell] = RASTER_NODATA if absent[cell] == strata else _MISSING_INPUT
             for q in range(quantities):
@@ -265,3 +284,9 @@ def _sum_strata(
                 place = (first + np.uint64(s)) * np.uint64(quantities) + np.uint64(q)
                 total += np.float32(volumes[s][cell]) * factors[place]
             values[q][cell] = np.float32(np.nan) if raised & reasons else total
+        if not raised & reasons:
+            own, area = recipes[cell] if len(recipes) else 0, hectares[np.uint64(column)]
+            for s in range(strata):
+                place = (first + np.uint64(s)) * np.uint64(quantities)
+                per_m3 = factors[place] + factors[place + np.uint64(1)]
+                sums[np.uint64(slots[s] + own)] += volumes[s][cell] * area * per_m3

@@ -45,6 +45,9 @@ class Recipe:
             )
         )
 
+    def equations_used(self, _: Any = ()) -> list[Equations]:
+        return [e for e in (self.equations, self.mixed, self.roots) if isinstance(e, Equations)]
+
     @property
     def components(self) -> list[str]:
         sets = (self.equations, self.mixed or self.equations)

@@ -41,6 +41,14 @@ class Prediction:
     values: np.ndarray  # t/ha, a row per quantity; a blank stand is NaN in every row
     flags: np.ndarray
     terms: list[tuple[Any, Term]] = field(default_factory=list)  # of error, each with its stands
+    strata: list[tuple[int, Any, np.ndarray]] = field(default_factory=list)  # recipe, stands, t/ha
+
+    def biomass_by_recipe(self, count: int, hectares: np.ndarray) -> np.ndarray:
+        """Tonnes in the stands that have a value."""
+        area, found = np.where(np.isnan(self.values[0] + hectares), 0, hectares), np.zeros(count)
+        for recipe, stands, biomass in self.strata:
+            found[recipe] += biomass @ area[stands]
+        return found
 
     def raise_flag(self, flag: int, stands: Any, where: Any = True) -> None:
         if not (flag and np.any(where)):
@@ -103,7 +111,8 @@ def _by_share(
         inputs = strata.variables | {method.stock: whole}
         recipe = method.recipes[strata.recipe]
         share = np.divide(strata.volume, np.where(whole > 0, whole, np.inf))
-        _add(result, method, recipe, strata.stand, inputs, share)
+        biomass = _add(result, method, recipe, strata.stand, inputs, share)
+        result.strata.append((strata.recipe, strata.stand, biomass))
 
 
 def _by_dominant_species(
@@ -146,7 +155,8 @@ def _by_dominant_species(
                 }
                 fitted = not equations.fitted_to or recipe.equations.name in equations.fitted_to
                 result.raise_flag(Flag.MIXTURE_EXTRAPOLATED, stands, not fitted)
-            _add(result, method, replace(recipe, equations=equations), stands, inputs, 1.0)
+            biomass = _add(result, method, replace(recipe, equations=equations), stands, inputs, 1)
+            result.strata.append((number, stands, biomass))
 
 
 def _add(
@@ -156,7 +166,8 @@ def _add(
     stands: Any,
     inputs: dict[str, Any],
     share: Any,
-) -> None:
+) -> np.ndarray:
+    """Add the strata to the result, and give their biomass."""
     values, raised = method.of_pure_stands(recipe, inputs)
     present = np.greater(share, 0)
     # What is not finite is flagged and blanked, unless its stratum is empty and has no say.
@@ -171,6 +182,7 @@ def _add(
     for flag, where in raised:
         if np.any(where):
             result.raise_flag(flag, stands, where & present)
+    return np.asarray(masses[0] + masses[1])
 
 
 def _add_to(total: np.ndarray, stands: Any, values: np.ndarray) -> None:

@@ -70,6 +70,9 @@ class TreeRecipe:
         found = map(self._part_for, ("agb", "bgb", *others))
         return list(dict.fromkeys(part for part in found if part))
 
+    def equations_used(self, others: Any = ()) -> list[Equations]:
+        return [part.equations for part in self.parts(others)]
+
     def model_ids(self, others: Any = ()) -> list[str]:
         return list(dict.fromkeys(part.model_id for part in self.parts(others)))
 

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from geobiomass.catalogue.quantities import Z95
+
 UNKNOWN = "unknown"  # its size is the value that has no known error
 SCATTER = "scatter"
 CARBON_FRACTION = "carbon fraction"
 RESERVED = (UNKNOWN, SCATTER)  # the first sources of any list
-Z95 = 1.959963984540054
 
 _INPUT, _OWN = "input ", "/own"
 _VALUES_AT_ONCE = 1 << 21

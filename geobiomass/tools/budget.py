@@ -172,6 +172,7 @@ def budget(
         shared.PathName | None,
         Option("output_folder", "Budget", "The folder for the tables, map and pictures.", "DIR"),
     ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

@@ -165,6 +165,7 @@ def change(
             "FILE",
         ),
     ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

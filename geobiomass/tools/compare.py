@@ -74,6 +74,7 @@ def compare(
         shared.PathName | None,
         Option("output_folder", "Comparison", "The folder for the tables, map and picture.", "DIR"),
     ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

@@ -42,6 +42,7 @@ Kind = Literal[
     "output_picture",
     "output_map",  # a raster or a layer, as the input is
     "output_model",
+    "output_page",
 ]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -60,6 +61,7 @@ class Option:
     limits: tuple[float, float] | None = None  # neither is allowed itself
     if_bare: str | None = None  # what the option means without a value
     advanced: bool = False
+    optional: bool = False  # of an output that the command does not need
     model_kinds: tuple[str, ...] = ("stand", "tree", "roots")  # that a form lists
     syntax: str = ""  # more help, on ways of writing that a form has pickers for
 
@@ -96,6 +98,16 @@ _TOOLS: dict[str, Tool] = {}
 
 def declared_tools() -> list[Tool]:
     return list(_TOOLS.values())
+
+
+def tool_of(record: dict[str, Any]) -> Tool:
+    """That which made the record."""
+    for tool in declared_tools():
+        if tool.name == record["tool"] and any(p.name == "report" for p in tool.parameters):
+            return tool
+    raise InputError(
+        f"The record is of '{record['tool']}', which is not known. Upgrade geobiomass."
+    )
 
 
 def tool(

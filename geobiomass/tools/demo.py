@@ -14,10 +14,10 @@ def demo(
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:
-    """Run the main job on a small synthetic landscape.
+    """Run the main tools on a small synthetic landscape.
 
-    The folder gets the sample layers, carbon per stand, the maps, a table of regional totals and
-    a picture.
+    It goes from trees to plots and regions, stands and their change, the carbon map and the
+    budget. The folder gets the sample layers, every result, two reports and a picture.
     """
     options = settle("demo", locals())
     from geobiomass.tools.jobs.demo import run_demo

@@ -105,6 +105,7 @@ def estimate(
             "FILE",
         ),
     ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

@@ -147,6 +147,7 @@ def fit(
             "FILE",
         ),
     ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

@@ -178,6 +178,7 @@ def map(
         shared.PathName | None,
         Option("output_folder", "Maps", "The folder for the maps, zones.gpkg and run.json.", "DIR"),
     ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

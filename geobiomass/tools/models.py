@@ -83,7 +83,7 @@ def models(
 def _info(model: "Model") -> ModelInfo:
     import copy
 
-    from geobiomass.report.models import describe_model
+    from geobiomass.reporting.models import describe_model
 
     return ModelInfo(
         model.id,

@@ -291,6 +291,19 @@ OutputFile = Annotated[
         "FILE",
     ),
 ]
+Record = Annotated[
+    PathName,
+    Option(
+        "file",
+        "Run record",
+        "The run's record, which ends in run.json.",
+        syntax="The output file or folder will do too.",
+    ),
+]
+Report = Annotated[
+    bool,
+    Option("flag", "Write a report", "Also write the run's report, as HTML beside its record."),
+]
 Overwrite = Annotated[bool, Option("flag", "Replace older outputs", "Replace older outputs.")]
 
 PERCENT = (0, 301)

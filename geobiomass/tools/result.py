@@ -46,7 +46,7 @@ class Result:
         return [Path(path) for path in self.record["outputs"]]
 
     def __str__(self) -> str:
-        from geobiomass.report.summary import summarise
+        from geobiomass.reporting.summary import summarise
 
         return summarise(self.record)
 

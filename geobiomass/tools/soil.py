@@ -158,6 +158,7 @@ def soil(
             "output_folder", "Soil", "The folder for the stands or maps, and the record.", "DIR"
         ),
     ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

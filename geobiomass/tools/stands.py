@@ -1,5 +1,6 @@
 from typing import Annotated
 
+from geobiomass.tools import design_options as design
 from geobiomass.tools import options as shared
 from geobiomass.tools import stand_options as stand
 from geobiomass.tools.declaration import Option, settle, tool
@@ -38,6 +39,8 @@ def stands(
     table: shared.Table = None,
     on: shared.On = None,
     where: shared.Where = None,
+    by: design.By = None,
+    regions: design.Regions = None,
     roots: shared.Roots = None,
     carbon_fraction: shared.CarbonFraction = None,
     components: shared.Components = None,
@@ -59,6 +62,11 @@ def stands(
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
     output: shared.OutputFile = None,
+    group_output: Annotated[
+        shared.PathName | None,
+        Option("output_file", "Totals by region or group", "The file for those totals.", "FILE"),
+    ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:
@@ -66,7 +74,8 @@ def stands(
 
     The attributes are columns of the layer, or of an inventory table joined to it. A constant
     may stand for any column. Columns with plain names, such as species, volume and age, are found
-    without being named. A tree model is applied to the median tree.
+    without being named. A tree model is applied to the median tree. With regions or groups, it
+    also gives their totals.
     """
     options = settle("stands", locals())
     from geobiomass.tools.jobs.stands.job import run_stands

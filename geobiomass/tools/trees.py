@@ -185,6 +185,7 @@ def trees(
         shared.PathName | None,
         Option("output_file", "Biomass and carbon of plots", "The file for the plots.", "FILE"),
     ] = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

@@ -66,6 +66,7 @@ def understorey(
     encoding: shared.Encoding = None,
     decimal: shared.Decimal = None,
     output: shared.OutputFile = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

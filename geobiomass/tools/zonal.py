@@ -26,6 +26,7 @@ def zonal(
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     output: shared.OutputFile = None,
+    report: shared.Report = False,
     overwrite: shared.Overwrite = False,
     progress: shared.Progress = None,
 ) -> Result:

@@ -270,6 +270,15 @@ def check_cancel_ends_the_work_and_leaves_nothing(folder):
         assert not Path(f"/proc/self/task/{os.getpid()}/children").read_text().strip()
 
 
+def check_reports_are_offered_to_the_results_viewer(folder):
+    registry = QgsApplication.processingRegistry()
+    for tool, name in (("stands", "REPORT_PAGE"), ("report", "OUTPUT")):
+        output = registry.algorithmById(f"geobiomass:{tool}").outputDefinition(name)
+        assert output.type() == "outputHtml"
+    page = run("stands", INPUT=memory_stands(), MODEL=SWEDISH, REPORT=True)["REPORT_PAGE"]
+    assert "data:image/png" in Path(page).read_text("utf-8")
+
+
 def check_the_example_model_is_valid_in_the_designer(folder):
     run("samples", load=True, OUTPUT=str(folder))
     assert loaded("Sample stands").featureCount() > 400

@@ -72,7 +72,7 @@ def _fits(model: Model, options: SimpleNamespace, taxon: Taxon | None, setting: 
 def _plot(
     found: list[Model], options: SimpleNamespace, taxon: Taxon | None, setting: Setting
 ) -> None:
-    from geobiomass.report.curves import draw_curves
+    from geobiomass.reporting.curves import draw_curves
 
     path, output = Path(options.plot).expanduser(), options.component or "agb"
     if path.suffix.lower() not in _PICTURES:

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
 from geobiomass.io.outputs import Outputs
+from geobiomass.io.records import RECORD_FORMAT, RECORD_VERSION, made_by, report_name
 from geobiomass.io.sources import Source, find_source, sha256
 from geobiomass.tools.declaration import declared_tools, with_defaults
 from geobiomass.tools.result import Result
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from geobiomass.io.rasters import Raster
     from geobiomass.io.table import Table
 
-RECORD_VERSION = 1
 RASTER_FORMATS = (".tif", ".tiff")
 _LIBRARIES = ("numpy", "scipy", "rasterio", "pyogrio", "shapely", "pyproj", "numba", "dask")
 
@@ -34,7 +34,7 @@ class Run:
     def __init__(self, tool: str, options: SimpleNamespace) -> None:
         self.options, self.is_step = options, False
         self.record: dict[str, Any] = {
-            "format": "geobiomass-run",
+            "format": RECORD_FORMAT,
             "format_version": RECORD_VERSION,
             "tool": tool,
             "created": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
@@ -79,7 +79,7 @@ class Run:
     def shared_options(self, tool: str) -> dict[str, Any]:
         """This run's values of the options that the other tool has too."""
         names = {p.name for t in declared_tools() if t.name == tool for p in t.parameters}
-        return {k: v for k, v in vars(self.options).items() if k in names - {"output"}}
+        return {k: v for k, v in vars(self.options).items() if k in names - {"output", "report"}}
 
     def report_progress(self, done: float) -> None:
         if self.options.progress:
@@ -145,13 +145,15 @@ class Run:
 
     def plan_outputs(self, folder: Path, names: list[str], record_name: str) -> None:
         """Say what will be written, and stop now if it may not be."""
-        self.outputs = Outputs(folder, [*names, record_name], self.options.overwrite)
+        report = [report_name(record_name)] * self.options.report
+        self.outputs = Outputs(folder, [*names, *report, record_name], self.options.overwrite)
         self.outputs.check(self._checksums)
         self.record["outputs"] = [str(path) for path in self.outputs.paths]
 
     def plan_folder(self, names: list[str]) -> Path | None:
         """Plan these files and run.json in the output folder, if there is one."""
         if self.options.output is None:
+            self._plan_nothing()
             return None
         folder = Path(self.options.output).expanduser()
         self.plan_outputs(folder, names, "run.json")
@@ -173,6 +175,7 @@ class Run:
         )
         files = [(Path(path).expanduser(), each) for path, each in given if path is not None]
         if not files:
+            self._plan_nothing()
             return
         first, *others = (path for path, _ in files)
         if len({path.resolve() for path, _ in files}) < len(files):
@@ -185,6 +188,10 @@ class Run:
         for path, each in files:
             if path.suffix.lower() not in own_formats:
                 check_writable(path, each)
+
+    def _plan_nothing(self) -> None:
+        if self.options.report:
+            raise InputError("--report is written beside the output. Give one.")
 
     def staged(self, path: Path) -> Path:
         """Where to write a planned output."""
@@ -202,6 +209,11 @@ class Run:
             for each in filter(None, (outputs, *self._further)):
                 each.check(self._checksums)  # against the inputs that were opened meanwhile
             self._complete_record()
+            if outputs and self.options.report:
+                from geobiomass.tools.jobs.report import write_report
+
+                written = [self.staged(Path(path)) for path in self.record["outputs"]]
+                write_report(self.record, written, outputs.staged(outputs.names[-2]))
             if outputs:
                 text = json.dumps(self.record, indent=2, ensure_ascii=False, allow_nan=False)
                 outputs.staged(outputs.names[-1]).write_text(
@@ -210,6 +222,8 @@ class Run:
 
     def _complete_record(self) -> None:
         for entry in self.record["inputs"]:
+            if entry["files"] and (earlier := made_by(entry["files"][0])):
+                entry["made_by"] = earlier
             entry["files"] = [
                 {"path": str(p), "bytes": p.stat().st_size, "sha256": self._checksums[p].result()}
                 for p in entry["files"]

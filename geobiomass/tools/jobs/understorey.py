@@ -1,6 +1,5 @@
 """The work of `understorey`."""
 
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -25,7 +24,7 @@ from geobiomass.tools.jobs.tables.results import (
     flag_column,
     mass_columns,
     with_results,
-    write_results,
+    write_option,
 )
 from geobiomass.tools.result import Result
 
@@ -61,8 +60,7 @@ def run_understorey(options: SimpleNamespace) -> Result:
     results |= {"model": models, "flags": flag_column(flags | geometry_flags)}
     table = with_results(run, layer, results)
     with run.writing():
-        if options.output is not None:
-            write_results(run, Path(options.output).expanduser(), table, len(results))
+        write_option(run, "output", table, len(results))
     return run.result(lambda: to_frame(table))
 
 

@@ -15,7 +15,8 @@ from geobiomass.tools.jobs.maps.raster_pass import pass_over
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.shapes.measure import area_rule
 from geobiomass.tools.jobs.shapes.zones import Zones
-from geobiomass.tools.jobs.tables.results import flag_column, with_results, write_results
+from geobiomass.tools.jobs.tables.groups import record_zones
+from geobiomass.tools.jobs.tables.results import flag_column, with_results, write_option
 from geobiomass.tools.result import Result
 
 # A running sum that has passed a larger value has no digits left for the cells after it.
@@ -53,16 +54,16 @@ def run_zonal(options: SimpleNamespace) -> Result:
         if block:
             zones.totals.add(block)
 
-    with run.writing() as outputs:
+    with run.writing():
         pass_over(run, [reader], work, collect, (0.05, 0.9))
         (mean,) = zones.means()
         results = zones.areas() | {"mean": mean, "total": mean * zones.totals.valid_ha}
         results["flags"] = flag_column(zones.flags)
         table = with_results(run, zones.layer, results)
+        record_zones(run, zones.layer, results)
         summary = zones.summary()
         total = zones.totals.sums.sum() if summary["zones_with_data"] else None
         run.record["totals"] = summary | {"total": total}
         run.record["method"]["unit"] = raster.unit
-        if outputs:
-            write_results(run, outputs.paths[0], table, len(results))
+        write_option(run, "output", table, len(results))
     return run.result(lambda: to_frame(table))

@@ -14,7 +14,7 @@ from geobiomass.methods.budget import Weather
 from geobiomass.methods.growing_stock import Volumes, sums, yearly_volumes
 from geobiomass.methods.soil import Soil
 from geobiomass.methods.stock_change import SIGNS
-from geobiomass.report.budget import draw_flows, draw_series
+from geobiomass.reporting.budget import draw_flows, draw_series
 from geobiomass.tools.jobs.budget.draws import Setup, draw_budgets, omitted
 from geobiomass.tools.jobs.budget.forest import convert
 from geobiomass.tools.jobs.budget.inputs import Stock, read_drains, read_growth, read_inventories
@@ -22,6 +22,7 @@ from geobiomass.tools.jobs.budget.tables import Series, reporting_table
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.soil.climate import Climate
 from geobiomass.tools.jobs.soil.setup import soil_of
+from geobiomass.tools.jobs.tables.groups import record_groups, record_species
 from geobiomass.tools.jobs.tables.keys import key_columns, key_numbers, rows_by_key, spelled
 from geobiomass.tools.jobs.tables.results import (
     with_joined,
@@ -57,6 +58,9 @@ def run_budget(options: SimpleNamespace) -> Result:
     start, end = _period(run, series)
     means, yearly = series.of_period(start, end), series.yearly()
     _record(run, series, means, (start, end))
+    last = end - int(series.years[0])
+    carbon = setup.volumes().stock[last] * converted.forest.parts[last].sum(axis=1)
+    record_species(run, stock.classes["species"], carbon)
     if draws:
         run.record["uncertainty"] = {"complete": True, "sources": [], "strata": []}
         run.record["uncertainty"]["omitted"] = omitted(run, converted, soil)
@@ -192,10 +196,7 @@ def _record(
     run.record["method"]["signs"] = SIGNS
     run.record["totals"] = {name: values[0] for name, values in means.items()}
     if len(series.names) > 1:
-        run.record["groups"] = [
-            {"group": name} | {column: values[number] for column, values in means.items()}
-            for number, name in enumerate(series.names[1:], 1)
-        ]
+        record_groups(run, series.names[1:], {name: each[1:] for name, each in means.items()})
     if (peat := means["area_ha"][0] - means["mineral_ha"][0]) > 0:
         run.warn(
             f"{peat:,.0f} ha are peatland, of which only the trees count. Their litter is taken as "

@@ -69,7 +69,10 @@ class Series:
             }
             found["carbon_dead_t_ha"] = found["carbon_dead_t"] / found["mineral_ha"]
             found["carbon_t_ha"] = found["carbon_t"] / found["area_ha"]
-        return found | {"co2_t_yr": -CO2_PER_CARBON * found["nbp_t_yr"]}
+        for own, of_nbp in (("", ""), ("_low", "_high"), ("_high", "_low")):
+            if f"nbp_t_yr{of_nbp}" in found:
+                found[f"co2_t_yr{own}"] = -CO2_PER_CARBON * found[f"nbp_t_yr{of_nbp}"]
+        return found
 
 
 def reporting_table(yearly: pd.DataFrame) -> pd.DataFrame:

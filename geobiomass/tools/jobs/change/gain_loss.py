@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from geobiomass.catalogue.quantities import VARIABLES, option_name
@@ -14,12 +13,10 @@ from geobiomass.methods.equations import Recipe, Scope
 from geobiomass.methods.sampling import sums_by
 from geobiomass.methods.stock_change import Stock, flux_columns, net_columns
 from geobiomass.tools.jobs.change.dates import Changes, record_change
-from geobiomass.tools.jobs.estimate.forest_maps import REGION
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.shapes.overlay import Plane, intersections
+from geobiomass.tools.jobs.shapes.overlay import grouped
 from geobiomass.tools.jobs.stands.inventory import Computed, compute_stands
 from geobiomass.tools.jobs.stands.job import stand_hectares
-from geobiomass.tools.jobs.tables.classes import label_frame, number_groups
 from geobiomass.tools.jobs.tables.columns import Columns
 from geobiomass.tools.jobs.tables.groups import group_table
 from geobiomass.tools.jobs.tables.join import Rows
@@ -81,21 +78,13 @@ def gain_loss(run: Run) -> Changes:
         found = {name: np.where(area > 0, each, np.nan) for name, each in found.items()}
         return {"area_ha": area, "nodata_ha": left_out} | found, (sums[0] + sums[1]).errors
 
-    own, regions = np.arange(len(table)), None
-    whole, errors = results(own, hectares, np.zeros(len(table), int), 1)
+    whole, errors = results(np.arange(len(table)), hectares, np.zeros(len(table), int), 1)
     record_change(run, {name: each[0] for name, each in whole.items()}, errors)
     if not (options.increment_error and options.drain_error):
         run.record["uncertainty"]["omitted"].append(
             "the errors of increment and drain (--increment-error, --drain-error)"
         )
-    frame: pd.DataFrame = label_frame(table, options.by, "--by", options.missing)
-    if options.regions is not None:
-        regions = run.read_table("regions", options.regions, geometry=True)
-        plane, shapes = Plane.of(run, table)
-        own, region, pieces = intersections(shapes, plane.shapes(run, regions))
-        frame, hectares = frame.iloc[own].copy(), plane.hectares(pieces)
-        frame.insert(0, REGION, region)
-    labels, (group,) = number_groups(frame)
+    labels, regions, own, group, hectares = grouped(run, table, hectares)
     found = results(own, hectares, group, len(labels))[0]
     return group_table(run, labels, regions, found), len(found)
 

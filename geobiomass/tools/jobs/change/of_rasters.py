@@ -17,6 +17,7 @@ from geobiomass.errors import InputError
 from geobiomass.io.geotiff import GeoTiffWriter, Layout, Tiles
 from geobiomass.io.raster_reader import RasterReader
 from geobiomass.io.rasters import Raster
+from geobiomass.io.records import read_record, recorded_options
 from geobiomass.methods.flags import RASTER_NODATA
 from geobiomass.methods.stock_change import CATEGORIES, Ledger, Stock, dated
 from geobiomass.methods.uncertainty import UNKNOWN, Errors, stacked
@@ -29,15 +30,14 @@ from geobiomass.tools.jobs.change.dates import (
     ledger_results,
     years_of,
 )
-from geobiomass.tools.jobs.estimate.forest_maps import REGION
 from geobiomass.tools.jobs.maps.cell_source import CellSource
 from geobiomass.tools.jobs.maps.densities import open_densities
 from geobiomass.tools.jobs.maps.job import cell_source
 from geobiomass.tools.jobs.maps.raster_pass import pass_over
-from geobiomass.tools.jobs.records import read_record, recorded_options
 from geobiomass.tools.jobs.run import RASTER_FORMATS, Run
 from geobiomass.tools.jobs.shapes.measure import area_rule
 from geobiomass.tools.jobs.shapes.zones import Zones
+from geobiomass.tools.jobs.tables.groups import REGION
 from geobiomass.tools.jobs.uncertainty.of_cells import ErrorTotals
 from geobiomass.tools.jobs.uncertainty.text import with_stated
 
@@ -78,7 +78,11 @@ class _Map:
         try:
             record = read_record(path.with_name("run.json"))
             source = cell_source(
-                run.child("map", **recorded_options(record) | {"output": None, "scheduler": None})
+                run.child(
+                    "map",
+                    **recorded_options(record)
+                    | {"output": None, "scheduler": None, "report": False},
+                )
             )
             if source.readers[0].grid.offset_in(grid) != (0, 0):
                 raise InputError("The two maps do not start at the same cell.")

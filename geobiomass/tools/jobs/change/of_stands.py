@@ -14,10 +14,10 @@ from geobiomass.methods.sampling import sums_by
 from geobiomass.methods.stock_change import Ledger, Stock
 from geobiomass.spatial.polygons import clean
 from geobiomass.tools.jobs.change.dates import Changes, Date, ledger_results, pairs, years_of
-from geobiomass.tools.jobs.estimate.forest_maps import REGION
 from geobiomass.tools.jobs.run import RASTER_FORMATS, Run
 from geobiomass.tools.jobs.shapes.overlay import Plane, intersections
 from geobiomass.tools.jobs.tables.classes import label_frame, number_groups
+from geobiomass.tools.jobs.tables.groups import REGION
 from geobiomass.tools.jobs.tables.results import write_results
 
 _SIDES = ("before", "after")

@@ -9,7 +9,6 @@ from geobiomass.catalogue.quantities import (
     VARIABLES,
     option_name,
 )
-from geobiomass.catalogue.species import UNSPECIFIED
 from geobiomass.errors import InputError, listing, suggestion
 from geobiomass.methods.method import SKIPPED_SPECIES, AnyRecipe, StandMethod
 from geobiomass.methods.model_errors import ModelErrors
@@ -32,13 +31,10 @@ class Chooser:
         self.stated = stated_errors(run)
 
     def identify(
-        self, counts: Mapping[str, int] | None, place: str, noun: str
+        self, counts: Mapping[str, int], place: str, noun: str
     ) -> tuple[dict[str, Identified], dict[str, Any]]:
-        """Each value's taxon, and the recipe of those not skipped. No `counts`: no species."""
-        if counts is None:
-            found = {UNSPECIFIED.name: Identified(UNSPECIFIED)}
-        else:
-            found = self.species.identify(counts, place, noun)
+        """Each value's taxon, and the recipe of those not skipped."""
+        found = self.species.identify(counts, place, noun)
         known = {value: (each.taxon, each.stand_in) for value, each in found.items() if each.taxon}
         return found, {value: self.source.recipe(*each) for value, each in known.items()}
 
@@ -65,7 +61,8 @@ class Chooser:
         self, found: Mapping[str, Identified], recipes: Sequence[Any], outputs: Sequence[str]
     ) -> None:
         source, setting = self.source, self.source.setting
-        record_models(self._run, source.models(recipes, outputs))
+        used = {each for recipe in recipes for each in recipe.equations_used(outputs)}
+        record_models(self._run, source.models(recipes, outputs), used)
         targets = ["agb", "bgb", *(["volume"] if "volume" in outputs else [])]
         self._run.record["method"] |= {
             "carbon_fraction": self.carbon_fraction,
@@ -82,6 +79,7 @@ class Chooser:
 class MethodChooser(Chooser):
     def __init__(self, run: Run, has: Callable[[str], bool]) -> None:
         options, self._has = run.options, has
+        self.species_names: list[str] = []  # of each recipe
         if options.model is None and options.country is None:
             raise InputError(
                 "--model is needed, or --country to have one chosen. `geobiomass models` lists "
@@ -97,7 +95,7 @@ class MethodChooser(Chooser):
         super().__init__(run, (TreeRecipes if by_trees else StandRecipes)(run, model, measured))
 
     def choose(
-        self, counts: Mapping[str, int] | None, place: str, noun: str
+        self, counts: Mapping[str, int], place: str, noun: str
     ) -> tuple[StandMethod, dict[str, int]]:
         """The method, and the number of each species value's recipe."""
         found, by_value = self.identify(counts, place, noun)
@@ -116,6 +114,15 @@ class MethodChooser(Chooser):
         )
         self.stated.check_inputs((method.stock, *method.variables))
         self.record(found, recipes, components)
+        if isinstance(self.source, StandRecipes):
+            self.source.check_magnitudes(recipes)
+        taxa = {value: getattr(found[value].taxon, "name", "") for value in by_value}
+        self.species_names = [
+            listing(sorted({taxa[v] for v, own in by_value.items() if own == recipe}), 4)
+            for recipe in recipes
+        ]
+        if method.dominant:
+            self.species_names = [f"Stands led by {name}" for name in self.species_names]
         numbers = {value: recipes.index(recipe) for value, recipe in by_value.items()}
         return method, dict.fromkeys(found, SKIPPED_SPECIES) | numbers
 

@@ -1,19 +1,25 @@
 """What choosing among stand models and among tree models have in common."""
 
+from collections.abc import Collection
 from typing import Any
 
 from geobiomass.catalogue.choosing import Candidate, Setting
 from geobiomass.catalogue.countries import CLIMATE_OF, country_code
-from geobiomass.catalogue.model import STATUSES, Model
+from geobiomass.catalogue.model import STATUSES, Equations, Model
 from geobiomass.catalogue.registry import load_model
 from geobiomass.errors import InputError
 from geobiomass.io.sources import find_source
+from geobiomass.reporting.models import equation_lines
 from geobiomass.tools.declaration import as_number
 from geobiomass.tools.jobs.run import Run
 
 AUTOMATIC = "auto"
 UNNAMED = "the catalogue"
 _HIGHEST_ROOT_RATIO = 5
+_DESCRIBED = (
+    *("id", "title", "kind", "citation", "status", "notes", "countries", "definitions"),
+    *("sample", "origin", "biomass_basis"),
+)
 
 
 def named_model(run: Run, source: Any, kinds: tuple[str, ...], option: str) -> Model | None:
@@ -58,17 +64,23 @@ def explained(candidates: list[Candidate]) -> dict[str, str | None]:
     }
 
 
-def record_models(run: Run, models: list[Model]) -> None:
-    for model in models:
-        keys = ("id", "title", "kind", "citation", "status", "notes")
+def record_models(run: Run, models: list[Model], used: Collection[Equations]) -> None:
+    """All that an auditor needs of each, with those of its equations that were used."""
+    for model in dict.fromkeys(models):
         errors = {k: getattr(model, k) * model.has_errors for k in ("error_basis", "error_omits")}
-        record_entry(run, {key: getattr(model, key) for key in keys} | errors)
+        equations = [
+            {"name": e.name, "species": e.species, "lines": equation_lines(e)[1:]}
+            for e in model.equations
+            if e in used
+        ]
+        described = {key: getattr(model, key) for key in _DESCRIBED}
+        record_entry(run, described | errors | {"equations": equations})
         if model.caution:
             run.warn(f"{model.id}: {model.caution}.")
 
 
 def record_entry(run: Run, entry: dict[str, Any]) -> None:
-    if entry not in run.record["models"]:
+    if all(each["id"] != entry["id"] for each in run.record["models"]):
         run.record["models"].append(entry)
     if (status := entry["status"]) in ("one_source", "unconfirmed", "suspect"):
         run.warn(f"{entry['id']} has the status {status}: {STATUSES[status]}.")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from geobiomass.catalogue.species import (
+    UNSPECIFIED,
     Taxon,
     built_in_code_lists,
     built_in_codes,
@@ -64,7 +65,7 @@ class SpeciesReader:
         return self._codes.get(_code(value), value)
 
     def _taxon(self, value: str) -> Taxon | None:
-        return find_taxon(self.meaning(value))
+        return UNSPECIFIED if value == UNSPECIFIED.name else find_taxon(self.meaning(value))
 
     def _describe(self, value: str, count: str) -> str:
         if taxon := self._taxon(value):

@@ -94,11 +94,10 @@ class StandRecipes:
         return {"agb": explained(self._candidates(taxon))}
 
     def models(self, recipes: Sequence[Any], outputs: Sequence[str]) -> list[Model]:
-        self._check_magnitudes(recipes)
         used = [self._models[name] for recipe in recipes for name in recipe.sources]
         return sorted(used, key=lambda model: model.kind == "roots") or [self.lead]
 
-    def _check_magnitudes(self, recipes: Sequence[Recipe]) -> None:
+    def check_magnitudes(self, recipes: Sequence[Any]) -> None:
         """Catch a user's formula that gives kilograms, or has lost its volume."""
         typical = {name: np.array([float(v.typical)]) for name, v in VARIABLES.items()}
         low, high = _PLAUSIBLE_TONNES_PER_M3

@@ -16,17 +16,17 @@ from geobiomass.errors import InputError, counted
 from geobiomass.io.table import Table
 from geobiomass.io.write_table import to_frame
 from geobiomass.methods.trees import KG_PER_TONNE
-from geobiomass.report.comparison import draw_comparison
+from geobiomass.reporting.comparison import draw_comparison
 from geobiomass.tools.jobs.compare.tables import Sample, ranges, summary, tests
-from geobiomass.tools.jobs.estimate.forest_maps import REGION
 from geobiomass.tools.jobs.estimate.job import finite_numbers
 from geobiomass.tools.jobs.run import Run
+from geobiomass.tools.jobs.shapes.measure import AREA_RULES
 from geobiomass.tools.jobs.shapes.overlay import Plane, intersections
 from geobiomass.tools.jobs.shapes.points import polygon_of, positions
 from geobiomass.tools.jobs.stands.inventory import compute_stands
 from geobiomass.tools.jobs.stands.job import read_stands, stand_hectares, with_joined_columns
 from geobiomass.tools.jobs.tables.classes import label_frame, number_groups
-from geobiomass.tools.jobs.tables.groups import region_names
+from geobiomass.tools.jobs.tables.groups import REGION, region_names
 from geobiomass.tools.jobs.tables.results import with_results, write_frame, write_results
 from geobiomass.tools.jobs.trees.job import trees_alone
 from geobiomass.tools.result import Result
@@ -119,7 +119,7 @@ def _compute(run: Run) -> _Computed:
     unit = describe(options.quantity)[1]
     if of_trees:
         return _Computed(layer, values, "kg" + unit[1:], np.full(len(layer), 1 / KG_PER_TONNE))
-    measured = options.area not in ("auto", "planar", "ellipsoidal") or _has_polygons(layer)
+    measured = options.area not in AREA_RULES or _has_polygons(layer)
     hectares = stand_hectares(reading, layer)[0] if measured else None
     return _Computed(layer, values, f"{unit}/ha", hectares)
 

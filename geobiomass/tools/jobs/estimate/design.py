@@ -9,11 +9,12 @@ import pandas as pd
 from geobiomass.catalogue.quantities import option_name
 from geobiomass.errors import InputError, counted, listing
 from geobiomass.io.table import Table
-from geobiomass.tools.jobs.estimate.forest_maps import AREA, REGION, PolygonMap, RasterMaps
+from geobiomass.tools.jobs.estimate.forest_maps import AREA, PolygonMap, RasterMaps
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.shapes.overlay import Plane
 from geobiomass.tools.jobs.shapes.points import points_from, polygon_of, positions
 from geobiomass.tools.jobs.tables.classes import NO_LABEL, Classes, number_groups, parse_classes
+from geobiomass.tools.jobs.tables.groups import REGION
 from geobiomass.tools.jobs.tables.keys import key_numbers, plain_keys
 
 _AREA_SOURCES = ("total_area", "expansion", "strata_areas", "forest_map", "raster")

@@ -13,9 +13,10 @@ from geobiomass.methods.sampling import Sample, sums_by
 from geobiomass.methods.uncertainty import Errors
 from geobiomass.tools.declaration import as_number
 from geobiomass.tools.jobs.estimate.design import Design, weights
-from geobiomass.tools.jobs.estimate.forest_maps import AREA, REGION
+from geobiomass.tools.jobs.estimate.forest_maps import AREA
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.tables.classes import NO_LABEL, number_groups
+from geobiomass.tools.jobs.tables.groups import REGION
 
 FLAGS = {
     "no_plot": "no measured plot, so no estimate",

@@ -26,9 +26,10 @@ from geobiomass.tools.jobs.shapes.overlay import Plane, intersections
 from geobiomass.tools.jobs.shapes.points import polygon_of, positions
 from geobiomass.tools.jobs.shapes.zones import Zones
 from geobiomass.tools.jobs.tables.classes import Classes
+from geobiomass.tools.jobs.tables.groups import REGION
 from geobiomass.tools.jobs.tables.results import with_results, write_results
 
-REGION, AREA = "<region>", "<area>"
+AREA = "<area>"
 _MOST_CLASSES = 20_000
 _ROUNDING_HA = 1e-9
 

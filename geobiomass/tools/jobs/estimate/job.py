@@ -13,12 +13,12 @@ from geobiomass.io.write_table import to_frame
 from geobiomass.methods.uncertainty import Errors, added
 from geobiomass.tools.jobs.estimate.design import located, read_design
 from geobiomass.tools.jobs.estimate.estimators import FLAGS, AssistedEstimator, Estimator
-from geobiomass.tools.jobs.estimate.forest_maps import REGION, Painter, RasterMaps
+from geobiomass.tools.jobs.estimate.forest_maps import Painter, RasterMaps
 from geobiomass.tools.jobs.run import RASTER_FORMATS, Run
 from geobiomass.tools.jobs.tables.classes import number_groups
-from geobiomass.tools.jobs.tables.groups import group_table
+from geobiomass.tools.jobs.tables.groups import REGION, group_table
 from geobiomass.tools.jobs.tables.join import apply_where
-from geobiomass.tools.jobs.tables.results import write_results
+from geobiomass.tools.jobs.tables.results import write_option
 from geobiomass.tools.jobs.uncertainty.results import error_budget
 from geobiomass.tools.jobs.uncertainty.text import errors_in, with_stated
 from geobiomass.tools.result import Result
@@ -48,8 +48,7 @@ def run_estimate(options: SimpleNamespace) -> Result:
     painter = None if options.map is None else _painter(run, estimator)
     run.plan_output_file(table, RASTER_FORMATS, map=None)
     with run.writing():
-        if options.output is not None:
-            write_results(run, Path(options.output).expanduser(), table, len(results))
+        write_option(run, "output", table, len(results))
         if painter and design.forest_map:
             design.forest_map.paint(Path(options.map).expanduser(), painter, f"Mean {column}")
     return run.result(lambda: to_frame(table))

@@ -11,7 +11,7 @@ from geobiomass.catalogue.species import ANY
 from geobiomass.methods import fitting
 from geobiomass.methods.factors import TreeModelErrors, expansion_factor
 from geobiomass.methods.fitting import Fit, Fitter
-from geobiomass.report.diagnostics import Panel
+from geobiomass.reporting.diagnostics import Panel
 from geobiomass.tools.jobs.fit.data import Observed, ranges_of
 from geobiomass.tools.jobs.run import Run
 

@@ -12,7 +12,7 @@ from geobiomass.methods.factors import Factor, expansion_factor, products
 from geobiomass.methods.fitting import CannotFit
 from geobiomass.methods.sampling import sums_by
 from geobiomass.methods.trees import KG_PER_TONNE
-from geobiomass.report.diagnostics import Panel
+from geobiomass.reporting.diagnostics import Panel
 from geobiomass.tools.jobs.fit.data import Observed
 from geobiomass.tools.jobs.fit.equations import Fitted, section_for, tree_model_errors
 from geobiomass.tools.jobs.run import Run

@@ -12,7 +12,7 @@ from geobiomass.catalogue.quantities import option_name
 from geobiomass.catalogue.registry import model_ids
 from geobiomass.errors import InputError, counted
 from geobiomass.methods.fitting import CannotFit
-from geobiomass.report.diagnostics import draw_diagnostics
+from geobiomass.reporting.diagnostics import draw_diagnostics
 from geobiomass.tools.jobs.fit.data import read_observed
 from geobiomass.tools.jobs.fit.equations import TREE_FORMS, VARIABLES_OF, Fitted, fit_curves
 from geobiomass.tools.jobs.fit.factors import factor_classes, fit_factors, tree_products
@@ -36,6 +36,8 @@ def run_fit(options: SimpleNamespace) -> Result:
             raise InputError(f"{path}: a model file ends in .toml. Rename the output.")
         names = [path.name, *(path.name + ending for ending in _BESIDE)]
         run.plan_outputs(path.parent, names, f"{path.name}.run.json")
+    else:
+        run.plan_folder([])
     _check_options(run)
     fitted = [fit_pooled(run)] if options.pool else _fit_table(run)
     statistics = pd.DataFrame([row for each in fitted for row in each.statistics])
@@ -126,6 +128,7 @@ def _document(run: Run, path: Path | None, fitted: list[Fitted]) -> dict[str, An
         "citation": options.citation or "Fitted with geobiomass",
         "climate": options.climate,
         "sample": sample,
+        "biomass_basis": "Generated from published equations." if options.pool else None,
         "error_basis": basis,
         "error_omits": omits,
         "mixtures": "dominant" if by_dominant else None,

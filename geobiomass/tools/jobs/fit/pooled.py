@@ -40,7 +40,7 @@ def fit_pooled(run: Run) -> Fitted:
                 f"Pooling needs two equations of {result} for {taxon.name}, and there are "
                 f"{len(frames)}. Name others with --pool, or leave out --climate."
             )
-        record_models(run, [*sources, curve.model])
+        record_models(run, [*sources, curve.model], [*sources.values(), curve.match.equations])
         _pool(run, pd.concat(frames, ignore_index=True), taxon, result, fitted)
     every = pd.concat(fitted.predictions)["dbh"]
     fitted.equations["range"] = {"dbh": [float(every.min()), float(every.max())]}

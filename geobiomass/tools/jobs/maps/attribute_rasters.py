@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from geobiomass.catalogue.quantities import VARIABLES, option_name
+from geobiomass.catalogue.species import UNSPECIFIED
 from geobiomass.errors import InputError
 from geobiomass.io.raster_reader import RasterReader
 from geobiomass.io.rasters import Raster
-from geobiomass.methods.cells import CellPredictor, Cells
+from geobiomass.methods.cells import CellPrediction, CellPredictor, Cells
 from geobiomass.methods.flags import RASTER_NODATA
 from geobiomass.methods.input_errors import InputUncertainty, moved, stock_effect
 from geobiomass.methods.method import MISSING_SPECIES
 from geobiomass.spatial.grid import Grid, Window
 from geobiomass.tools.jobs.choosing.method import MethodChooser
-from geobiomass.tools.jobs.maps.cell_source import Arrays, CellSource, Computed
+from geobiomass.tools.jobs.maps.cell_source import BY_SPECIES, Arrays, CellSource, Computed
 from geobiomass.tools.jobs.maps.codes import CodeIndex, whole_codes
 from geobiomass.tools.jobs.maps.raster_pass import pass_over
 from geobiomass.tools.jobs.run import Run
@@ -63,7 +64,11 @@ class AttributeRasters(CellSource):
             counts: Any = self._count_species(chooser)
             place, noun = str(species), "cell"
         else:
-            counts, place, noun = dict.fromkeys(names, 1) or None, "The command", "raster"
+            counts, place, noun = (
+                dict.fromkeys(names or [UNSPECIFIED.name], 1),
+                "The command",
+                "raster",
+            )
         method, recipe_of = chooser.choose(counts, place, noun)
         self._variables = {n: self._reader(others[n], options.resample) for n in method.variables}
         if not self.readers:
@@ -82,7 +87,7 @@ class AttributeRasters(CellSource):
             if e.given
         }
         self.method, self.quantities = method, method.quantities
-        self.model_id = chooser.label(method.recipes)
+        self.model_id, self.species_names = chooser.label(method.recipes), chooser.species_names
 
     def _open(self, variable: str, given: Any, species: str | None = None) -> Raster | float:
         stated = stated_unit(self._run, variable)
@@ -171,21 +176,22 @@ class AttributeRasters(CellSource):
             recipe = self._recipes[self._codes.find(codes, missing)]
         return volumes, recipe, variables
 
-    def predict(self, window: Window, *inputs: Any) -> tuple[np.ndarray, np.ndarray, Any]:
-        values, flags, terms = self._predict(*inputs)
+    def predict(self, window: Window, *inputs: Any) -> CellPrediction:
+        found = self._predict(*inputs)
         if self._run.options.out_of_range == "refuse":
             refuse_out_of_range(
                 self._run,
-                flags * (flags != RASTER_NODATA),
+                found.flags * (found.flags != RASTER_NODATA),
                 lambda cell: self.readers[0].place(window, cell),
             )
-        return values, flags, terms
+        return found
 
     def compute(self, window: Window, hectares: np.ndarray) -> Computed:
-        inputs = self.inputs(window)
-        values, flags, terms = self.predict(window, *inputs)
+        inputs = (*self.inputs(window), hectares)
+        values, flags, terms, sums = self.predict(window, *inputs)
+        assert terms
         changes = [self._change(each, window, *inputs, values[:2]) for each in self._uncertain]
-        return Computed(values, flags, CellErrors(terms, changes))
+        return Computed(values, flags, CellErrors(terms, changes), sums={BY_SPECIES: sums})
 
     def _change(
         self,
@@ -194,6 +200,7 @@ class AttributeRasters(CellSource):
         volumes: list[Cells],
         recipe: np.ndarray | None,
         variables: dict[str, Any],
+        hectares: np.ndarray,
         masses: np.ndarray,
     ) -> np.ndarray:
         """What one standard deviation of an input adds above and below ground."""
@@ -208,8 +215,8 @@ class AttributeRasters(CellSource):
         )
         shifted = (moved(values, stated.deviation(values, given), sign) for sign in (1, -1))
         up, down = (
-            self._bare(volumes, recipe, variables | {name: Cells.of(v) if np.ndim(v) else v})[0]
-            for v in shifted
+            self._bare(volumes, recipe, variables | {name: v}, hectares).values
+            for v in (Cells.of(each) if np.ndim(each) else each for each in shifted)
         )
         return (up - down) / 2
 

@@ -11,6 +11,7 @@ from geobiomass.spatial.grid import Window
 from geobiomass.tools.jobs.uncertainty.of_cells import CellErrors, MapErrors
 
 Arrays = dict[str, np.ndarray]
+BY_SPECIES = "species"  # among the sums: the biomass of each of a source's `species_names`
 
 
 class Computed(NamedTuple):
@@ -37,6 +38,7 @@ class CellSource(ABC):
     errors: MapErrors | None = None
     stack: Stack | None = None
     set_apart: Mapping[str, int] = {}  # the flags of blank cells whose area is reported
+    species_names: Sequence[str] = ()
     table_names: tuple[str, ...] = ()
 
     @abstractmethod

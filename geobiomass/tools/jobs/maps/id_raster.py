@@ -14,10 +14,11 @@ from geobiomass.methods.cell_errors import TermTable
 from geobiomass.methods.flags import RASTER_NODATA, Flag
 from geobiomass.methods.method import StandMethod
 from geobiomass.methods.model_errors import Term
+from geobiomass.methods.stands import Prediction
 from geobiomass.methods.uncertainty import RESERVED, UNKNOWN
 from geobiomass.spatial.grid import Window
 from geobiomass.tools.declaration import split_named
-from geobiomass.tools.jobs.maps.cell_source import Arrays, CellSource, Computed
+from geobiomass.tools.jobs.maps.cell_source import BY_SPECIES, Arrays, CellSource, Computed
 from geobiomass.tools.jobs.maps.codes import CodeIndex, whole_codes
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.stands.inventory import compute_stands
@@ -39,6 +40,7 @@ class IdRaster(CellSource):
         self._table_name, self._table_rows = table.name, len(table)
         self._ids, rows = _group_by_id(run, table)
         self._method: StandMethod | None = None
+        self._prediction = Prediction(np.zeros((1, len(self._ids))), np.zeros(0))
         if options.pool:
             pools, flags = _read_pools(run, rows)
             values = np.array(list(pools.values()))
@@ -48,7 +50,8 @@ class IdRaster(CellSource):
             computed = compute_stands(run, rows, self._place)
             values, flags = computed.prediction.values, computed.prediction.flags
             self._method, self.model_id = computed.method, computed.model
-            self.quantities = computed.method.quantities
+            self.quantities, self.species_names = computed.method.quantities, computed.species_names
+            self._prediction = computed.prediction
             terms, changes = computed.prediction.terms, computed.changes
             self.errors = MapErrors.of(computed.method, computed.stated)
         self._terms = TermTable.of(len(flags) + 1, terms)
@@ -81,10 +84,11 @@ class IdRaster(CellSource):
     def compute(self, window: Window, hectares: np.ndarray) -> Computed:
         codes, missing = whole_codes(self.readers[0], window)
         places = self._index.find(codes, missing)
-        seen = np.zeros(len(self._flags), bool)
-        seen[places] = True
+        cells = np.tile(hectares.ravel(), len(places) // hectares.size)
+        area = np.bincount(places, cells, len(self._flags))[:-1]
         unmatched = np.unique(codes[(places == len(self._ids)) & ~missing])
-        sums = {"seen": np.packbits(seen), "unmatched": unmatched}
+        sums = {"seen": np.packbits(area > 0), "unmatched": unmatched}
+        sums[BY_SPECIES] = self._prediction.biomass_by_recipe(len(self.species_names), area)
         flags = self._flags[places]
         flags[missing] = RASTER_NODATA
         changes = [each.take(places, axis=1) for each in self._changes]
@@ -93,7 +97,8 @@ class IdRaster(CellSource):
 
     def merge(self, first: Arrays, second: Arrays) -> Arrays:
         unmatched = np.union1d(first["unmatched"], second["unmatched"])
-        return {"seen": first["seen"] | second["seen"], "unmatched": unmatched}
+        seen, biomass = first["seen"] | second["seen"], first[BY_SPECIES] + second[BY_SPECIES]
+        return {"seen": seen, "unmatched": unmatched, BY_SPECIES: biomass}
 
     def conclude(self, sums: Arrays) -> None:
         raster, table, unmatched = self.readers[0].raster, self._table_name, sums["unmatched"]

@@ -14,7 +14,7 @@ from geobiomass.io.write_table import check_writable, to_frame
 from geobiomass.methods.flags import RASTER_NODATA, Flag
 from geobiomass.spatial.tally import CELLS, FIRST_MASS, HECTARES
 from geobiomass.tools.jobs.maps.blocks import Block, BlockWork, MapSums
-from geobiomass.tools.jobs.maps.cell_source import CellSource
+from geobiomass.tools.jobs.maps.cell_source import BY_SPECIES, CellSource
 from geobiomass.tools.jobs.maps.checkpoint import Checkpoint
 from geobiomass.tools.jobs.maps.layers import FLAGS, choose_layers, file_name, layout_of
 from geobiomass.tools.jobs.maps.raster_pass import pass_over, workers_of
@@ -22,6 +22,7 @@ from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.shapes.measure import area_rule
 from geobiomass.tools.jobs.shapes.zones import Zones
 from geobiomass.tools.jobs.tables.flag_summary import record_flags
+from geobiomass.tools.jobs.tables.groups import record_species, record_zones
 from geobiomass.tools.jobs.tables.results import (
     flag_column,
     mass_columns,
@@ -122,6 +123,10 @@ def _summarise(run: Run, source: CellSource, sums: MapSums) -> None:
         **{n: whole[f][HECTARES] if f in whole else 0.0 for n, f in source.set_apart.items()},
         **{column_name(name): mass for name, mass in source.complete(total[FIRST_MASS:]).items()},
     }
+    if source.species_names:
+        biomass = sums.of_source[BY_SPECIES]
+        others = [0] * (len(source.quantities) - 1)
+        record_species(run, source.species_names, source.complete([biomass, *others])["carbon"])
     if source.errors and sums.errors:
         masses = source.complete(total[FIRST_MASS:, None])
         uncertain = source.errors.uncertain(masses, sums.errors.whole())
@@ -156,6 +161,7 @@ def _zone_results(
     for name, mass in source.complete(list(zones.totals.sums.sum(axis=1))).items():
         summary[column_name(name)] = mass if summary["zones_with_data"] else None
     run.record["zone_totals"] = summary
+    record_zones(run, zones.layer, results)
     table = with_results(run, zones.layer, results)
     if folder:
         write_results(run, folder / _ZONES, table, len(results))

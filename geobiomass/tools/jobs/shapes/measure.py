@@ -11,10 +11,13 @@ from geobiomass.spatial.area import TOLERATED_DISTORTION, choose_rule, distortio
 from geobiomass.spatial.polygons import Polygons, clean
 from geobiomass.tools.jobs.run import Run
 
+AREA_RULES = ("auto", "planar", "ellipsoidal")
+
 
 def area_rule(run: Run, crs: pyproj.CRS, bounds: tuple[float, ...], name: str) -> str:
-    rule = choose_rule(crs, run.options.area)
-    run.record["method"] |= {"area": rule, "crs": crs.name}
+    by_column = run.options.area not in AREA_RULES
+    rule = choose_rule(crs, "auto" if by_column else run.options.area)
+    run.record["method"] |= {"crs": crs.name} | ({} if by_column else {"area": rule})
     if rule == "planar":
         x, y = np.array([(bounds[0] + bounds[2]) / 2]), np.array([(bounds[1] + bounds[3]) / 2])
         if (share := distortion(crs, x, y)) > TOLERATED_DISTORTION:

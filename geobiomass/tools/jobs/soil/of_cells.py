@@ -96,7 +96,7 @@ class SoilCells(CellSource):
         self._forest.conclude(sums)
 
     def compute(self, window: Window, hectares: np.ndarray) -> Computed:
-        litter, flags = self._litter(window)
+        litter, flags = self._litter(window, hectares)
         climates = self._climate.of_cells(self._grid, window)
         start = self._start(window)
         blank = (climates.index < 0) & (flags != RASTER_NODATA)
@@ -128,9 +128,9 @@ class SoilCells(CellSource):
                 state[:, part] = outcome.state.T
         return Computed(planes, flags, stack=state, sums={"totals": totals})
 
-    def _litter(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def _litter(self, window: Window, hectares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         volumes, recipe, variables = self._forest.inputs(window)
-        litter, flags = self._forest.predict(window, volumes, recipe, variables)[:2]
+        litter, flags = self._forest.predict(window, volumes, recipe, variables, hectares)[:2]
         method, age = self._forest.method, variables["age"]
         assert isinstance(method, LitterMethod)
         if len(bare := np.flatnonzero(litter[-1] == 0)):

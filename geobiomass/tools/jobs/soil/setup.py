@@ -89,7 +89,7 @@ class PartsChooser(MethodChooser):
     """For stands that are to be taken apart, which needs their age and kind of tree."""
 
     def choose(
-        self, counts: Mapping[str, int] | None, place: str, noun: str
+        self, counts: Mapping[str, int], place: str, noun: str
     ) -> tuple[StandMethod, dict[str, int]]:
         method, numbers = super().choose(counts, place, noun)
         if any(recipe.kind is None for recipe in method.recipes):
@@ -104,7 +104,7 @@ class PartsChooser(MethodChooser):
 def litter_chooser(litterfall: Litterfall) -> Callable[..., MethodChooser]:
     class LitterChooser(PartsChooser):
         def choose(
-            self, counts: Mapping[str, int] | None, place: str, noun: str
+            self, counts: Mapping[str, int], place: str, noun: str
         ) -> tuple[StandMethod, dict[str, int]]:
             method, numbers = super().choose(counts, place, noun)
             fields: Any = vars(method) | {"with_errors": False, "litterfall": litterfall}

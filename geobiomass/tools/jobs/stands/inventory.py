@@ -39,6 +39,10 @@ class Computed:
     stated: StatedErrors
     changes: list[np.ndarray]  # from each uncertain input
     strata: list[Strata]
+    species_names: list[str]  # of each recipe
+
+    def biomass_by_recipe(self, hectares: np.ndarray) -> np.ndarray:
+        return self.prediction.biomass_by_recipe(len(self.method.recipes), hectares)
 
     def per_hectare(self) -> Uncertain:
         method, values = self.method, self.prediction.values
@@ -69,15 +73,14 @@ def compute_stands(
     for (names, index), volume in zip(species, volumes, strict=True):
         stocked = np.bincount(index[keep & (volume > 0) & (index >= 0)], minlength=len(names))
         counts.update({name: int(n) for name, n in zip(names, stocked, strict=False) if n})
-    told = counts if species[0][0] != [""] else None
-    method, recipe_of = chooser.choose(told, columns.species_place, "row")
+    method, recipe_of = chooser.choose(counts, columns.species_place, "row")
     variables = {
         name: columns.numbers(name, getattr(run.options, name)) for name in method.variables
     }
 
     batches = []
     for (names, index), volume in zip(species, volumes, strict=True):
-        recipes = [0] if told is None else [recipe_of.get(n, MISSING_SPECIES) for n in names]
+        recipes = [recipe_of.get(n, MISSING_SPECIES) for n in names]
         recipe = np.array([*recipes, MISSING_SPECIES])[index]
         batches.append(Strata(rows.stand, recipe, volume, variables).take(np.flatnonzero(keep)))
     prediction = predict(method, rows.count, batches)
@@ -91,7 +94,9 @@ def compute_stands(
     columns.record()
     kept = rows if keep.all() else rows.take(np.flatnonzero(keep))
     labels = _labels(chooser, method, batches, rows.count)
-    return Computed(method, prediction, kept, *labels, chooser.stated, changes, batches)
+    return Computed(
+        method, prediction, kept, *labels, chooser.stated, changes, batches, chooser.species_names
+    )
 
 
 def _labels(

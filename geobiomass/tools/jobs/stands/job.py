@@ -11,29 +11,32 @@ from geobiomass.io.table import Table
 from geobiomass.io.write_table import to_frame
 from geobiomass.spatial.area import polygon_hectares
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.shapes.measure import layer_rule, polygons_of
+from geobiomass.tools.jobs.shapes.measure import AREA_RULES, layer_rule, polygons_of
+from geobiomass.tools.jobs.shapes.overlay import grouped
 from geobiomass.tools.jobs.stands.inventory import compute_stands
 from geobiomass.tools.jobs.tables.flag_summary import record_row_flags
+from geobiomass.tools.jobs.tables.groups import group_table, record_species
 from geobiomass.tools.jobs.tables.join import Rows, apply_where, join
 from geobiomass.tools.jobs.tables.results import (
     flag_column,
     mass_columns,
     with_joined,
     with_results,
-    write_results,
+    write_option,
 )
-from geobiomass.tools.jobs.uncertainty.results import record_uncertainty
+from geobiomass.tools.jobs.uncertainty.results import Uncertain, record_uncertainty
 from geobiomass.tools.jobs.uncertainty.text import COLUMN, error_text
 from geobiomass.tools.result import Result
-
-_AREA_RULES = ("auto", "planar", "ellipsoidal")
 
 
 def run_stands(options: SimpleNamespace) -> Result:
     run = Run("stands", options)
-    run.plan_output_file()
+    by_group = run.given("by") or run.given("regions")
+    if options.group_output is not None and not by_group:
+        raise InputError("--group-output needs --regions or --by.")
+    run.plan_output_file(group_output=None)
     layer, rows = read_stands(run)
-    run.plan_output_file(layer)
+    run.plan_output_file(layer, group_output=None)
     run.report_progress(0.35)
 
     computed = compute_stands(run, rows, layer.place)
@@ -45,17 +48,38 @@ def run_stands(options: SimpleNamespace) -> Result:
     summarise_stands(run, per_ha, hectares, flags)
     if run.record["totals"]["carbon_t"] is not None:
         record_uncertainty(run, uncertain.summed(0, 1, hectares), "t", method.errors)
+        carbon = computed.biomass_by_recipe(hectares) * method.carbon_fraction
+        record_species(run, computed.species_names, carbon)
     run.report_progress(0.6)
 
     results: dict[str, Any] = {"area_ha": hectares, **mass_columns(per_ha, hectares)}
     results |= uncertain.columns("t", hectares)
     results[COLUMN] = error_text(uncertain.errors_of("carbon"), per_ha["carbon"])
     results |= {"model": computed.model_by_stand, "flags": flag_column(flags)}
-    stands = with_results(run, with_joined_columns(layer, rows), results)
-    with run.writing() as outputs:
-        if outputs:
-            write_results(run, outputs.paths[0], stands, len(results))
-    return run.result(lambda: to_frame(stands))
+    layer = with_joined_columns(layer, rows)
+    stands = with_results(run, layer, results)
+    groups, count = _group_totals(run, layer, uncertain, hectares) if by_group else (None, 0)
+    run.plan_output_file(layer, group_output=groups)
+    with run.writing():
+        write_option(run, "output", stands, len(results))
+        write_option(run, "group_output", groups, count)
+    return run.result(
+        lambda: to_frame(stands), {"groups": lambda: to_frame(groups)} if groups else None
+    )
+
+
+def _group_totals(
+    run: Run, layer: Table, per_ha: Uncertain, hectares: np.ndarray
+) -> tuple[Table, int]:
+    labels, regions, stand, group, hectares = grouped(run, layer, hectares)
+    pieces, hectares = per_ha.take(stand), np.nan_to_num(hectares)
+    blank, totals = np.isnan(pieces.values["carbon"]), pieces.summed(group, len(labels), hectares)
+    valid, nodata = (np.bincount(group, hectares * each, len(labels)) for each in (~blank, blank))
+    known = np.where(valid > 0, 1, np.nan)
+    results = {"area_ha": valid + nodata, "valid_ha": valid, "nodata_ha": nodata}
+    results |= mass_columns({n: t / (valid * known) for n, t in totals.values.items()}, valid)
+    results |= {name: each * known for name, each in totals.columns("t").items()}
+    return group_table(run, labels, regions, results), len(results)
 
 
 def read_stands(run: Run) -> tuple[Table, Rows]:
@@ -72,8 +96,8 @@ def read_stands(run: Run) -> tuple[Table, Rows]:
 
 def stand_hectares(run: Run, layer: Table) -> tuple[np.ndarray, np.ndarray]:
     no_flags = np.zeros(len(layer), np.uint32)
-    if run.options.area not in _AREA_RULES:
-        column = layer.column(run.options.area, f"--area, which is not {' or '.join(_AREA_RULES)}")
+    if run.options.area not in AREA_RULES:
+        column = layer.column(run.options.area, f"--area, which is not {' or '.join(AREA_RULES)}")
         hectares = layer.numbers(column, run.options.missing, "ha")
         for row in np.flatnonzero((hectares < 0) | np.isinf(hectares))[:1]:
             raise InputError(f"{layer.place(row, column)}: {hectares[row]:g} ha is not an area.")

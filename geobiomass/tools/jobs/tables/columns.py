@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from geobiomass.catalogue.quantities import SPECIES_COLUMNS, VARIABLES, option_name
+from geobiomass.catalogue.species import UNSPECIFIED
 from geobiomass.errors import InputError, listing, suggestion
 from geobiomass.io.table import Table
 from geobiomass.methods.input_errors import InputUncertainty
@@ -76,7 +77,7 @@ class Columns:
         """The distinct species values, and each row's place among them; -1 if it has none."""
         given, same = self._run.options.species, np.zeros(len(self._sources[0]), int)
         if given is None and not chooser.source.needs_species:
-            return [""], same
+            return [UNSPECIFIED.name], same
         if given is not None and not self.locate(given) and chooser.species.names(str(given)):
             return [str(given)], same
         source, column = self.find("species", given, SPECIES_COLUMNS)

@@ -30,6 +30,7 @@ def record_row_flags(
 
 
 def record_flags(run: Run, touched: Touched, noun: str) -> None:
+    whole = sum(part[2] or 0 for part in touched.values())
     for flag in Flag:
         parts = [part for bits, part in touched.items() if bits & flag]
         if parts:
@@ -40,6 +41,8 @@ def record_flags(run: Run, touched: Touched, noun: str) -> None:
                 "count": sum(part[0] for part in parts),
                 "area_ha": sum(part[1] for part in parts),
                 "carbon_t": sum(carbon) if carbon else None,
+                "carbon_share": sum(carbon) / whole if carbon and whole else None,
+                "counted": noun,
             }
     blank = [part for bits, part in touched.items() if part[2] is None and bits != Flag.PEATLAND]
     if blank:

@@ -1,6 +1,7 @@
 """Results with a row for each region or group."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from geobiomass.io.table import Table
-from geobiomass.tools.jobs.estimate.forest_maps import REGION
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.tables.results import with_joined, with_results
 
+REGION = "<region>"  # among labels, the column of the regions' rows
 _GROUPS_RECORDED = 200
 
 
@@ -31,13 +32,32 @@ def group_table(
         table = with_joined(own, table, np.arange(len(labels)), "_group")
         names.insert(0, REGION, region_names(regions)[region])
     if len(names.columns):
-        run.record["groups"] = [
-            {"group": ", ".join(name or "(empty)" for name in row)}
-            | {name: values[number] for name, values in results.items()}
-            for number, row in enumerate(names.to_numpy()[:_GROUPS_RECORDED])
-        ]
+        rows = names.to_numpy()[:_GROUPS_RECORDED]
+        record_groups(run, [", ".join(n or "(empty)" for n in row) for row in rows], results)
         run.record["totals"]["groups"] = len(labels)
     return with_results(run, table, results)
+
+
+def record_groups(run: Run, names: Iterable[str], results: Mapping[str, Any]) -> None:
+    listed = {n: each for n, each in results.items() if isinstance(each, np.ndarray | list)}
+    run.record["groups"] = [
+        {"group": group} | {name: values[number] for name, values in listed.items()}
+        for number, group in enumerate(names)
+    ]
+
+
+def record_zones(run: Run, zones: Table, results: Mapping[str, Any]) -> None:
+    """The first of those that have a value."""
+    shown = np.flatnonzero(results["valid_ha"] > 0)[:_GROUPS_RECORDED]
+    own = {name: each[shown] for name, each in results.items() if isinstance(each, np.ndarray)}
+    record_groups(run, region_names(zones.take(shown)), own)
+
+
+def record_species(run: Run, names: Iterable[str], carbon: Any, key: str = "carbon_t") -> None:
+    totals: Any = Counter()
+    for name, amount in zip(names, carbon, strict=True):
+        totals[name] += amount
+    run.record["species"] = [{"species": n, key: amount} for n, amount in totals.most_common()]
 
 
 def region_names(regions: Table) -> np.ndarray:

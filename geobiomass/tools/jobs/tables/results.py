@@ -86,6 +86,12 @@ def write_results(run: Run, path: Path, table: Table, results: int) -> None:
     run.warn(*write_table(table, run.staged(path), len(table.columns) - results))
 
 
+def write_option(run: Run, option: str, table: Table | None, results: int) -> None:
+    """To the file that the option names, if it is given."""
+    if table is not None and run.given(option):
+        write_results(run, Path(getattr(run.options, option)).expanduser(), table, results)
+
+
 def write_frame(run: Run, path: Path, frame: Any) -> None:
     data = pa.Table.from_pandas(frame, preserve_index=False)
     write_results(run, path, Table(path.name, data, np.arange(len(frame)), "row"), data.num_columns)

@@ -1,7 +1,6 @@
 """`trees`, from its options to its result."""
 
 from collections import Counter
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -23,8 +22,9 @@ from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.tables.checks import refuse_out_of_range
 from geobiomass.tools.jobs.tables.columns import Columns
 from geobiomass.tools.jobs.tables.flag_summary import record_row_flags
+from geobiomass.tools.jobs.tables.groups import record_species
 from geobiomass.tools.jobs.tables.join import rows_where
-from geobiomass.tools.jobs.tables.results import flag_column, with_results, write_results
+from geobiomass.tools.jobs.tables.results import flag_column, with_results, write_option
 from geobiomass.tools.jobs.trees.errors import TreeErrors
 from geobiomass.tools.jobs.trees.plot_results import Trees, plot_results
 from geobiomass.tools.jobs.trees.plots import PlotColumns, link_plots
@@ -63,12 +63,8 @@ def run_trees(options: SimpleNamespace) -> Result:
     tree_table = with_results(run, table_with_points, results)
 
     with run.writing():
-        for path, each, count in (
-            (options.output, tree_table, len(results)),
-            (options.plot_output, plot_table, plot_columns),
-        ):
-            if path is not None and each is not None:
-                write_results(run, Path(path).expanduser(), each, count)
+        write_option(run, "output", tree_table, len(results))
+        write_option(run, "plot_output", plot_table, plot_columns)
     return run.result(
         lambda: to_frame(tree_table),
         {"plots": lambda: to_frame(plot_table)} if plot_table else None,
@@ -102,6 +98,7 @@ def _results(
         totals = {name: np.array([run.record["totals"][f"{name}_t"]]) for name in TOTALS}
         total = Uncertain(totals, of_total, chooser.carbon_fraction, chooser.stated)
         record_uncertainty(run, total, "t", errors.models)
+        _record_species(run, trees, 1.0, "carbon_t")
         return results, None, 0
     stems = by_plot.stems(trees.dbh)
     off_plot = (plot < 0) | ((stems == 0) & bool(run.options.circles))
@@ -114,11 +111,19 @@ def _results(
         if known := np.isfinite(per_ha["carbon"]).sum():
             record_uncertainty(run, each.summed(0, 1, 1 / known), "t_ha", errors.models)
             run.record["uncertainty"]["omitted"].append("sampling error (see `estimate`)")
+            shares = np.append(np.isfinite(per_ha["carbon"]) / known, 0)
+            _record_species(run, trees, stems * shares[plot], "carbon_t_ha")
         return each.columns("t_ha") | {
             COLUMN: error_text(each.errors_of("carbon"), per_ha["carbon"])
         }
 
     return results, *plot_results(run, plots, plot, stems, trees, error_columns)
+
+
+def _record_species(run: Run, trees: Trees, weights: Any, key: str) -> None:
+    tonnes = np.nan_to_num(trees.kilograms["carbon"] * weights) * trees.living / KG_PER_TONNE
+    sums = np.bincount(trees.species + 1, tonnes, len(trees.taxa))[1:]
+    record_species(run, [taxon.name for taxon in trees.taxa if taxon], sums, key)
 
 
 def _compute(
@@ -139,15 +144,12 @@ def _compute(
     no_tree = (value < 0) & ~(dbh > 0)
     sized = np.bincount(value[(value >= 0) & (dbh > 0)], minlength=len(names))
     counts = Counter({name: int(count) for name, count in zip(names, sized, strict=True) if count})
-    found, recipe_of = chooser.identify(
-        None if names == [""] else counts, columns.species_place, "row"
-    )
+    found, recipe_of = chooser.identify(counts, columns.species_place, "row")
 
     # Values that mean one species are computed, and share a height curve, as one.
-    keys = list(recipe_of) if names == [""] else names
     distinct = list(dict.fromkeys((found[v].taxon, recipe) for v, recipe in recipe_of.items()))
     numbers = [
-        distinct.index((found[v].taxon, recipe_of[v])) if v in recipe_of else -1 for v in keys
+        distinct.index((found[v].taxon, recipe_of[v])) if v in recipe_of else -1 for v in names
     ]
     species = np.array([*numbers, -1])[value]
     order = np.argsort(species.astype(np.int16), kind="stable")

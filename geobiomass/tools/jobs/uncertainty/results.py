@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,12 @@ class Uncertain:
             low, high = draws.interval((self.values["carbon"], self.errors_of("carbon")))
             columns |= {f"carbon_{unit}_low": low * factor, f"carbon_{unit}_high": high * factor}
         return columns
+
+    def take(self, rows: np.ndarray) -> "Uncertain":
+        values = {name: each[rows] for name, each in self.values.items()}
+        return replace(
+            self, values=values, errors={n: e.take(rows) for n, e in self.errors.items()}
+        )
 
     def summed(self, group: Any, count: int, weights: Any = 1.0) -> "Uncertain":
         """The weighted sums of each group. Rows without a value or a weight are left out."""

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from geobiomass.report.style import colour, plain
+from geobiomass.reporting.style import colour, plain
 
 # The title, the unit, and each column with its label.
 _PANELS = (

@@ -9,6 +9,8 @@ from matplotlib import patheffects
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from geobiomass.catalogue.quantities import Z95
+
 _RAMP = "viridis"
 _HALO = [patheffects.withStroke(linewidth=3, foreground="white")]
 
@@ -34,9 +36,10 @@ def draw_overview(carbon: Path, stands: Any, regions: Any, model: str, path: Pat
     figure.colorbar(image, ax=[raster, polygons], label="t C/ha", shrink=0.8, extend="max")
 
     ranked = regions.sort_values("carbon_t")
-    drawn = bars.barh(ranked["name"], ranked["carbon_t"] / 1000, color="#2a788e")
+    thousands, margins = ranked["carbon_t"] / 1000, Z95 * ranked["carbon_t_se"] / 1000
+    drawn = bars.barh(ranked["name"], thousands, xerr=margins, capsize=3, color="#5fb0b7")
     bars.bar_label(drawn, fmt="%.1f", padding=3)
-    bars.set(title="Regional totals", xlabel="thousand t C")
+    bars.set(title="Regional totals, with 95 % intervals", xlabel="thousand t C")
     bars.margins(x=0.15)
     bars.spines[["top", "right"]].set_visible(False)
     figure.savefig(path, dpi=110, format="png")

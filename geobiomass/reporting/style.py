@@ -30,7 +30,7 @@ def plain(*all_axes: Any) -> None:
 
 def draw_shapes(axes: Any, shapes: np.ndarray, values: np.ndarray, **look: Any) -> Any:
     """Polygons or points, coloured by their values. Returns what a colour bar needs."""
-    polygons = shapely.get_dimensions(shapes) == 2
+    polygons = (shapely.get_dimensions(shapes) == 2) & ~shapely.is_empty(shapes)
     if polygons.any():
         paths = [_path(shape) for shape in shapely.orient_polygons(shapes[polygons])]
         drawn = PathCollection(paths, array=values[polygons], linewidths=0, **look)
@@ -38,12 +38,14 @@ def draw_shapes(axes: Any, shapes: np.ndarray, values: np.ndarray, **look: Any) 
         axes.autoscale_view()
     else:
         x, y = shapely.bounds(shapely.centroid(shapes))[:, :2].T
-        drawn = axes.scatter(x, y, 28, values, edgecolors="0.4", lw=0.3, plotnonfinite=True, **look)
+        size = np.clip(6000 / len(x), 1, 60)
+        edges = {"edgecolors": "0.4", "lw": 0.3 * (size > 5), "plotnonfinite": True}
+        drawn = axes.scatter(x, y, size, values, **edges, **look)
     drawn.set_cmap(drawn.get_cmap().with_extremes(bad=NO_VALUE))
     axes.set(aspect="equal", xticks=[], yticks=[])
     return drawn
 
 
 def _path(shape: Any) -> Path:
-    rings = shapely.get_rings(shapely.get_parts(shape))
+    rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(shape)))
     return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))

@@ -34,6 +34,8 @@ def describe_model(model: Model) -> str:
         "Status": STATUSES[model.status],
         "Caution": model.caution,
         "Sample": model.sample,
+        "Origin": model.origin,
+        "Biomass": model.biomass_basis,
         "Error": model.error_basis if model.has_errors else "none is known; see --model-error",
         "Omits": model.has_errors and model.error_omits,
         "Needs": ", ".join(_input(name) for name in model.inputs),
@@ -47,7 +49,7 @@ def describe_model(model: Model) -> str:
         [_wrap(f"{name + ':':<10}{text}", 10) for name, text in facts.items() if text],
         [_wrap(f"{name}: {text}", 2) for name, text in model.definitions.items()],
         [_wrap(f"- {note}", 2) for note in model.notes],
-        *map(_equations, model.equations),
+        *map(equation_lines, model.equations),
     ]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
@@ -66,7 +68,7 @@ def _mixtures(model: Model) -> str:
     return f"pure from {model.pure_share:.0%} of the volume, else the mixed equations"
 
 
-def _equations(equations: Equations) -> list[str]:
+def equation_lines(equations: Equations) -> list[str]:
     heading = equations.name
     if equations.species and equations.species != (heading,):
         heading += f" ({', '.join(equations.species)})"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from geobiomass.report.style import COLOURS, literal_text, plain
+from geobiomass.reporting.style import COLOURS, literal_text, plain
 
 Curve = tuple[str, np.ndarray, np.ndarray]  # a label, values, and where they are in range
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from geobiomass.report.style import colour, draw_shapes, literal_text, plain
+from geobiomass.reporting.style import colour, draw_shapes, literal_text, plain
 
 _MOST_POINTS, _MOST_GROUPS, _MOST_SHAPES = 5000, 25, 50_000
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from geobiomass.catalogue.quantities import VARIABLES
-from geobiomass.report.style import COLOURS, literal_text, plain
+from geobiomass.reporting.style import COLOURS, literal_text, plain
 
 _MOST_PANELS = 12
 _BANDS = (

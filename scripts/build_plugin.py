@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import geobiomass
-from geobiomass.catalogue.model import Model
-from geobiomass.catalogue.quantities import VARIABLES
 from geobiomass.catalogue.registry import built_in_models
 from geobiomass.methods.flags import Flag
 from geobiomass.reporting.labels import column_labels
+from geobiomass.reporting.models import needs
 from geobiomass.tools.declaration import REQUIRED, Parameter, Tool, declared_tools
 
 ROOT = Path(__file__).parents[1]
@@ -62,19 +61,6 @@ def tool_entry(tool: Tool) -> dict[str, Any]:
         "totals": tool.totals,
         "files": {name.upper(): file for name, file in tool.files.items()},
     }
-
-
-def needs(model: Model) -> str:
-    """The model's inputs, each with its unit and the widest range of any species."""
-    parts = []
-    for name in model.inputs:
-        if name not in VARIABLES:
-            parts.append(name)
-            continue
-        limits = [limit for e in model.equations for limit in e.range.get(name, ())]
-        span = f"{min(limits):g} to {max(limits):g} ".replace("to inf", "or more") if limits else ""
-        parts.append(f"{VARIABLES[name].label} ({span}{VARIABLES[name].unit})")
-    return ", ".join(parts)
 
 
 def declarations(package: dict[str, bytes]) -> dict[str, Any]:

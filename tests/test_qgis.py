@@ -217,6 +217,14 @@ def test_understorey_soil_and_budget(qgis, tmp_path):
     assert found["NBP_T_YR"] == approx(geobiomass.budget(inventories, **options).totals["nbp_t_yr"])
 
 
+def test_the_command_in_the_manual(qgis, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(SAMPLES / "stands.gpkg", tmp_path)
+    (words,) = re.findall(r"qgis_process (run .*)", (ROOT / "docs/qgis.md").read_text("utf-8"))
+    qgis.call(*words.split())
+    assert gpd.read_file("carbon.gpkg").carbon_t.sum() > 0
+
+
 def test_any_equation_by_its_id(qgis, tmp_path):
     options = {
         "SPECIES": "Picea abies",

@@ -1,6 +1,7 @@
 """The report's map, with its legend and scale bar."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,6 @@ from matplotlib.figure import Figure
 from geobiomass.reporting.style import draw_shapes, literal_text
 
 _MOST_SHAPES = 30_000  # more are drawn as dots
-_MOST_OUTLINES = 2000
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Mapped:
     bounds: tuple[float, ...]
     shapes: np.ndarray | None = None
     outlines: np.ndarray | None = None
+    names: Sequence[str] = ()  # of the outlines
 
 
 @literal_text
@@ -42,11 +43,17 @@ def draw_map(mapped: Mapped) -> bytes:
         few = len(mapped.shapes) <= _MOST_SHAPES
         shapes = mapped.shapes if few else shapely.centroid(mapped.shapes)
         drawn = draw_shapes(axes, shapes, mapped.values, **look)
-    if mapped.outlines is not None and len(mapped.outlines) <= _MOST_OUTLINES:
+    if mapped.outlines is not None:
         rings = shapely.get_rings(shapely.get_parts(mapped.outlines))
         lines = [shapely.get_coordinates(ring) for ring in rings]
         halo = [patheffects.withStroke(linewidth=1.8, foreground="white")]
         axes.add_collection(LineCollection(lines, colors="k", lw=0.7, path_effects=halo), False)
+        halo = [patheffects.withStroke(linewidth=3, foreground="white")]
+        for name, point in zip(
+            mapped.names, shapely.point_on_surface(mapped.outlines), strict=False
+        ):
+            if point:
+                axes.annotate(name, (point.x, point.y), ha="center", size=11, path_effects=halo)
     axes.set(aspect=down / across, xticks=[], yticks=[])
     axes.spines[:].set_color("0.75")
     _scale_bar(axes, across)

@@ -9,7 +9,7 @@ from geobiomass.catalogue.model import STATUSES, ClassTable, Equations, Model
 from geobiomass.catalogue.quantities import DEFAULT_CARBON_FRACTION, VARIABLES, option_name
 
 _WIDTH = 100
-_HEADINGS = {"stand": "Stand models", "tree": "Tree models", "roots": "Root models for stands"}
+HEADINGS = {"stand": "Stand models", "tree": "Tree models", "roots": "Root models for stands"}
 _UNITS = {"tree": "kg of dry matter, and m³ for volume"}
 
 
@@ -24,8 +24,21 @@ def list_models(models: Sequence[Any]) -> str:
             for m in models
             if m.kind == kind
         ]
-        lines += [_HEADINGS[kind], *entries, ""]
+        lines += [HEADINGS[kind], *entries, ""]
     return "\n".join([*lines, "`geobiomass models ID` shows one in full; --species searches."])
+
+
+def needs(model: Model) -> str:
+    """The model's inputs, each with its unit and the widest range of any species."""
+    parts = []
+    for name in model.inputs:
+        if name not in VARIABLES:
+            parts.append(name)
+            continue
+        limits = [limit for e in model.equations for limit in e.range.get(name, ())]
+        span = f"{min(limits):g} to {max(limits):g} ".replace("to inf", "or more") if limits else ""
+        parts.append(f"{VARIABLES[name].label} ({span}{VARIABLES[name].unit})")
+    return ", ".join(parts)
 
 
 def describe_model(model: Model) -> str:

@@ -85,12 +85,11 @@ def _sources(rows: list[dict[str, Any]]) -> Cells:
     return cells._replace(header=[_SOURCES[name] for name in cells.header])
 
 
-def _flags(run: Record) -> Cells:
-    rows = [
-        {"What": flag["meaning"], "How much": touched_by(flag), "Flag": name}
+def _flags(run: Record) -> list[tuple[str, str, str]]:
+    return [
+        (name, flag["meaning"][:1].upper() + flag["meaning"][1:], touched_by(flag))
         for name, flag in run["flags"].items()
     ]
-    return cells_of(rows)
 
 
 def _left_out(totals: dict[str, Any]) -> str:
@@ -99,4 +98,4 @@ def _left_out(totals: dict[str, Any]) -> str:
         return ""
     parts = ("area_ha",) if "area_ha" in totals else ("remaining_ha", "gained_ha", "lost_ha")
     whole = missing + sum(totals.get(name) or 0 for name in parts)
-    return f"The totals leave out {amount(missing)} ha, or {missing / whole:.1%} of the area."
+    return f"{amount(missing)} ha, or {missing / whole:.1%} of the area, have no value."

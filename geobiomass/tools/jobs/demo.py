@@ -69,7 +69,8 @@ def run_demo(options: SimpleNamespace) -> Result:
         draw_overview(carbon, stands.data, maps.data, _MODEL, outputs.staged("carbon.png"))
     written = [path for result in story.results for path in result.outputs] + outputs.paths
     to_open = [str(path) for path in written if path.suffix == ".html" or path.stem == "carbon"]
-    lines = [*story.lines, "", f"The layers, maps and tables are in {folder}. Open:"]
+    lines = [*story.lines, "The plots take tree equations and the rest factors, which run higher."]
+    lines += ["", f"The layers, maps and tables are in {folder}. Open:"]
     record = {"outputs": list(map(str, written)), "story": [*lines, *(f"  {p}" for p in to_open)]}
     return Result(maps.record | record, lambda: maps.data)
 

@@ -1,6 +1,7 @@
 """The work of `report`, and of --report: a record and its outputs, as a page."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -19,6 +20,7 @@ from geobiomass.reporting.maps import Mapped, draw_map
 from geobiomass.reporting.page import render
 from geobiomass.spatial.polygons import clean, reproject
 from geobiomass.tools.declaration import tool_of
+from geobiomass.tools.jobs.tables.groups import region_names
 from geobiomass.tools.result import Result
 
 _CARBON = ("carbon_t_ha", "carbon_tha", "carbon_kg")
@@ -35,6 +37,7 @@ _CAPTIONS = {
     "comparison.png": "Differences between the methods.",
 }
 _PIXELS = 1100
+_MOST_OUTLINES, _MOST_NAMES = 400, 25
 
 
 def run_report(options: SimpleNamespace) -> Result:
@@ -96,25 +99,31 @@ def _mapped(record: dict[str, Any], files: list[Path]) -> Mapped | None:
         path = next((p for p in rasters if p.stem == "carbon_t_ha"), rasters[0])
         cells, grid, label = read_overview(Source(path), _PIXELS)
         zones = record.get("zone_totals", record["totals"])
-        few = zones.get("zones", zones.get("groups", 0)) <= 2000
-        outlines = _outlines(layers[0], grid.crs) if layers and few else None
-        known = np.isfinite(cells).any()
-        return Mapped(label, grid.crs, cells, grid.bounds, outlines=outlines) if known else None
+        whole = Mapped(label, grid.crs, cells, grid.bounds)
+        if layers and zones.get("zones", zones.get("groups", 0)) <= _MOST_OUTLINES:
+            whole = _with_outlines(whole, _read(layers[0]))
+        return whole if np.isfinite(cells).any() else None
     # The last is the most telling: the plots and not their trees, the map and not its regions.
     for path in layers if record["tool"] == "stands" else reversed(layers):
         repeats = record["options"].get("by") and record["tool"] != "stands"
         if repeats and path.name == file_name(record["options"]["output"] or ""):
             continue  # each region is there once for every group
-        if mapped := _of_layer(record, read_table(Source(path), Reading(), geometry=True)):
-            return mapped
+        if mapped := _of_layer(record, layer := _read(path)):
+            return _with_outlines(mapped, layer)
     return None
 
 
-def _outlines(path: Path, crs: Any) -> np.ndarray | None:
-    geometry = read_table(Source(path), Reading(), geometry=True).geometry
-    if geometry is None or geometry.crs is None:
-        return None
-    return reproject(clean(geometry.shapes).shapes, geometry.crs, crs)
+def _read(path: Path) -> Table:
+    return read_table(Source(path), Reading(), geometry=True)
+
+
+def _with_outlines(mapped: Mapped, layer: Table) -> Mapped:
+    geometry = layer.geometry
+    if geometry is None or geometry.crs is None or len(layer) > _MOST_OUTLINES:
+        return mapped
+    outlines = reproject(clean(geometry.shapes).shapes, geometry.crs, mapped.crs)
+    names = list(region_names(layer)) if len(layer) <= _MOST_NAMES else []
+    return replace(mapped, outlines=outlines, names=names)
 
 
 def _of_layer(record: dict[str, Any], layer: Table) -> Mapped | None:

@@ -62,7 +62,7 @@ def record_species(run: Run, names: Iterable[str], carbon: Any, key: str = "carb
 
 def region_names(regions: Table) -> np.ndarray:
     """For people: the first column of text that tells the regions apart, else their positions."""
-    for column in regions.columns:
+    for column in (c for c in regions.columns if c not in ("flags", "model", "error_sources")):
         if pa.types.is_string(regions.data[column].type) or pa.types.is_large_string(
             regions.data[column].type
         ):

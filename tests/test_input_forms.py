@@ -227,3 +227,34 @@ def test_swapped_axes_are_named(raster, crs):
         volume_in(stands)
     with pytest.raises(InputError, match="look swapped"):
         geobiomass.zonal(raster("r", [[1]]), stands)
+
+
+def test_a_spreadsheets_sums_are_no_plots(tmp_path):
+    (tmp_path / "p.csv").write_text("plot,volume\n1,100\n2,200\n\nTotal,300\nMean:,150\n")
+    found = geobiomass.estimate(tmp_path / "p.csv", value="volume")
+    assert (found.totals["n"], found.totals["se"]) == (2, approx(50))
+    assert "line 5 is labelled 'Total'" in found.warnings[0]
+
+
+def test_keys_and_groups_match_across_letter_case_and_composed_accents():
+    stands = hectare_stands(id=["Järvi", "b2"], owner=["State", "state"])
+    table = pd.DataFrame({"id": ["Ja\u0308rvi", "B2"], "volume": [100, 50]})
+    found = geobiomass.stands(stands, table=table, on="id", by="owner", **MODEL)
+    assert found.tables["groups"].agb_t.tolist() == approx([78])
+
+
+def test_inventories_may_spell_a_species_differently():
+    rows = pd.DataFrame({"year": [2000, 2005], "area": 10, "stock": [1000, 1500]})
+    soil = {"turnover": "south", "yasso": "yasso05", "temperature_sum": 2000}
+    alike, unlike = (
+        geobiomass.budget(rows.assign(species=names), country="FI", fellings=9, **soil).totals
+        for names in (["Picea abies"] * 2, ["Picea abies", "Norway spruce"])
+    )
+    assert alike == unlike
+
+
+@pytest.mark.parametrize("head", ["Plot,Stand,\nid,year,volume", "id,year,volume\n,-,-"])
+def test_rows_of_headings_and_of_dashes(tmp_path, head):
+    (tmp_path / "p.csv").write_text(f"{head}\n1,2020,100\n2,2020,200\n")
+    found = geobiomass.estimate(tmp_path / "p.csv", value="volume")
+    assert (found.totals["mean"], found.warnings) == (150, [])

@@ -31,8 +31,11 @@ def find_heading(rows: Sequence[Row], name: str) -> Heading:
 
     if holds_units(first + 1):
         return Heading(list(rows[first]), rows[first + 1], first + 1)
-    if holds_units(first) and filled[first + 1] >= enough and not _has_number(rows[first + 1]):
-        return Heading(list(rows[first + 1]), rows[first], first + 1)
+    if first + 2 < len(rows) and _has_number(rows[first + 2]) and not _has_number(rows[first + 1]):
+        # Units, or headings of groups of columns, may stand above the names.
+        mostly_units = 2 * sum(map(is_unit, rows[first])) >= filled[first]
+        if filled[first + 1] > filled[first] - mostly_units:
+            first += 1
     return Heading(list(rows[first]), rows[first - 1] if holds_units(first - 1) else (), first)
 
 

@@ -1,6 +1,7 @@
 """A user's table or layer, once read: every tool sees this, whatever the file was."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -145,7 +146,11 @@ class Table:
         cells = cells if self.is_numeric(column) else self._strings(column)
         raw = cells.combine_chunks().dictionary_encode()
         distinct = replace(self, data=pa.table({column: raw.dictionary}))
-        tidy = distinct.texts(column).combine_chunks().dictionary_encode()
+        texts = distinct.texts(column).combine_chunks()
+        if pc.all(pc.string_is_ascii(texts)).as_py() is False:  # ä may be one character or two
+            composed = [text and unicodedata.normalize("NFC", text) for text in texts.to_pylist()]
+            texts = pa.array(composed, pa.string())
+        tidy = texts.dictionary_encode()
         places = np.append(tidy.indices.fill_null(-1).to_numpy(), -1)
         return tidy.dictionary, places[raw.indices.fill_null(-1).to_numpy()]
 
@@ -184,7 +189,7 @@ class Table:
 
 
 def _fold(name: str) -> str:
-    return " ".join(name.replace("_", " ").split()).casefold()
+    return " ".join(unicodedata.normalize("NFC", name).replace("_", " ").split()).casefold()
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:

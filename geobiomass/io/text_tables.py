@@ -25,6 +25,10 @@ from geobiomass.io.table import Table, distinct_names
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 1 << 20
 _DELIMITERS = "\t;|,"  # the earlier wins a tie, since a comma may be a decimal mark
+_SUM = re.compile(
+    r"\s*((grand )?totals?|sum|mean|average|summe|gesamt|yhteensä|summa|totalt|totaal|totale):?\s*",
+    re.IGNORECASE,
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -51,6 +55,7 @@ def read_delimited(source: Source, encoding: str | None) -> Table:
     heading = heading._replace(names=unguarded(pa.array(names)).to_pylist())
     table = _table(source, heading, list(map(unguarded, columns)), lines + last_line, "line")
     likely = numbers.decimal_mark(column[:5000] for column in table.data.columns)
+    notes += table.notes
     return replace(table, likely_decimal=likely or {",": ".", ";": ","}.get(delimiter), notes=notes)
 
 
@@ -157,11 +162,24 @@ def _table(
     source: Source, heading: Heading, columns: list[Any], positions: np.ndarray, word: str
 ) -> Table:
     names = heading.names
-    filled = [pc.not_equal(pc.utf8_trim_whitespace(column), "").to_numpy() for column in columns]
+    filled = [pc.not_equal(pc.utf8_trim(column, " \t\u00a0-"), "").to_numpy() for column in columns]
     kept = [i for i, name in enumerate(names) if name.strip() or filled[i].any()]
     data = pa.table([columns[i] for i in kept], distinct_names([names[i] for i in kept]))
     named = zip(kept, data.column_names, strict=True)
     units = {name: heading.units[i].strip(" ()[]") for i, name in named if i < len(heading.units)}
     table = Table(str(source), data, positions, word, untyped=True, units=units)
     rows = np.logical_or.reduce(filled)
-    return table if rows.all() else table.take(np.flatnonzero(rows))
+    return _without_sums(table if rows.all() else table.take(np.flatnonzero(rows)))
+
+
+def _without_sums(table: Table) -> Table:
+    """A spreadsheet's last row often adds up the others, and is no stand or plot."""
+    if len(table) < 3:
+        return table
+    cells = ((column, column[-1].as_py()) for column in table.data.columns)
+    column, label = next(pair for pair in cells if pair[1].strip())
+    if not _SUM.fullmatch(label) or pc.sum(pc.equal(column, label)).as_py() > 1:
+        return table
+    note = f"{table.place(len(table) - 1)} is labelled '{label.strip()}', and was left out."
+    rest = _without_sums(table.take(np.arange(len(table) - 1)))
+    return replace(rest, notes=(*rest.notes, note))

@@ -12,6 +12,7 @@ from geobiomass.errors import InputError, listing
 from geobiomass.io.table import Table
 from geobiomass.methods.growing_stock import Drain, Inventories
 from geobiomass.tools.declaration import as_number
+from geobiomass.tools.jobs.choosing.species import SpeciesReader
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.soil.setup import in_the_north
 from geobiomass.tools.jobs.tables.classes import NO_LABEL, Classes, number_groups
@@ -115,6 +116,9 @@ def _labels(run: Run, columns: Columns, table: Table, name: str) -> Any:
             raise InputError(
                 f"{table.place(row, column)} looks like a sum of other rows. Remove it."
             )
+    if name == "species":  # one class, however each inventory spells it
+        reader, first = SpeciesReader(run, lambda _: True, "the budget"), dict[Any, str]()
+        return np.array([first.setdefault(reader.taxon(x) or x, x) for x in labels], object)
     return labels
 
 

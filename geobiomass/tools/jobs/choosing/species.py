@@ -34,22 +34,22 @@ class SpeciesReader:
         self._otherwise = self._read_fallback()
 
     def names(self, value: str) -> bool:
-        return self._taxon(value) is not None
+        return self.taxon(value) is not None
 
     def knows(self, value: str) -> bool:
-        taxon = self._taxon(value)
+        taxon = self.taxon(value)
         return taxon is not None and self._covered(taxon)
 
     def identify(self, counts: Mapping[str, int], place: str, noun: str) -> dict[str, Identified]:
         """The taxon for each value. `counts` says how many rows or cells have it."""
         self._refuse_wrong_norwegian_list(counts, place)
         unknown = sorted((v for v in counts if not self.knows(v)), key=lambda v: (-counts[v], v))
-        found = {value: Identified(self._taxon(value)) for value in counts}
+        found = {value: Identified(self.taxon(value)) for value in counts}
         if not unknown:
             return found
         described = listing((self._describe(v, counted(counts[v], noun)) for v in unknown), 12)
         if self._otherwise is None:
-            coded = any(re.search(r"\d", v) and self._taxon(v) is None for v in unknown)
+            coded = any(re.search(r"\d", v) and self.taxon(v) is None for v in unknown)
             how = "Say what each means with --species-codes, such as "
             how += "1=pine,2=spruce or fi" if coded else f"'{unknown[0]}=pine'"
             raise InputError(
@@ -64,11 +64,11 @@ class SpeciesReader:
     def meaning(self, value: str) -> str:
         return self._codes.get(_code(value), value)
 
-    def _taxon(self, value: str) -> Taxon | None:
+    def taxon(self, value: str) -> Taxon | None:
         return UNSPECIFIED if value == UNSPECIFIED.name else find_taxon(self.meaning(value))
 
     def _describe(self, value: str, count: str) -> str:
-        if taxon := self._taxon(value):
+        if taxon := self.taxon(value):
             return f"'{value}' ({count}; {self._model_id} has nothing for {taxon.name})"
         name = self.meaning(value)
         meaning = f" = '{name}'" if name != value else ""
@@ -95,7 +95,7 @@ class SpeciesReader:
                 f"--unknown-species is '{choice}' but must be stop, skip, or a species that "
                 f"{self._model_id} has equations for.{suggestion(choice, taxon_names())}"
             )
-        return Identified(self._taxon(choice), stand_in=True)
+        return Identified(self.taxon(choice), stand_in=True)
 
     def _read_codes(self) -> dict[str, str]:
         given = self._run.options.species_codes

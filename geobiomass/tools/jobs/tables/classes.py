@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geobiomass.errors import InputError
+from geobiomass.errors import InputError, listing
 from geobiomass.io.table import Table
 from geobiomass.tools.declaration import as_number
 
@@ -75,7 +75,12 @@ class Classes:
             return self.labels(table.numbers(column, missing))
         texts, index = table.categories(column)
         names = [NO_LABEL if as_number(t) in missing else t for t in texts.to_pylist()]
-        return np.array([*names, NO_LABEL], object)[index]
+        spelling = {name.casefold(): name for name in reversed(names)}
+        if merged := [name for name in names if spelling[name.casefold()] != name]:
+            table.warn(
+                f"{table.name}, column {column}: letter case is ignored in {listing(merged)}."
+            )
+        return np.array([*(spelling[name.casefold()] for name in names), NO_LABEL], object)[index]
 
 
 def parse_classes(texts: Sequence[str], exists: Callable[[str], Any], option: str) -> list[Classes]:

@@ -61,7 +61,7 @@ def plain_keys(texts: Iterable[str]) -> list[str]:
 
 
 def _numbered(columns: list[tuple[Table, str]]) -> np.ndarray:
-    """0004, 4 and 4.0 are the same, unless one side tells them apart."""
+    """0004, 4 and 4.0 are the same, and so are a and A, unless one side tells them apart."""
     exact, rows = zip(*(table.categories(column) for table, column in columns), strict=True)
     names = [pc.replace_substring_regex(t, *_NUMBER_AS_KEY) for t in exact]
     for (table, column), plain in zip(columns, names, strict=True):
@@ -73,6 +73,9 @@ def _numbered(columns: list[tuple[Table, str]]) -> np.ndarray:
                 )
             names = list(exact)
             break
+    folded = list(map(pc.utf8_lower, names))
+    if all(len(pc.unique(each)) == len(each) for each in folded):
+        names = folded
     shared = pa.concat_arrays(names).dictionary_encode().indices.to_numpy()
     numbers = np.split(shared, np.cumsum([len(each) for each in names[:-1]]))
     return np.concatenate([np.append(n, -1)[index] for n, index in zip(numbers, rows, strict=True)])

@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench docs plugin
+.PHONY: demo test test-lowest lint bench bench-scale docs plugin
 
 demo: $(VENV)/.installed
 	$(BIN)/geobiomass demo --output demo --overwrite
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-lowest:
+	PYTHON=$(PYTHON) scripts/test_lowest.sh
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -18,7 +21,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.installed-dev
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py $(BENCH)
+
+bench-scale: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/scale.py $(BENCH)
 
 plugin: $(VENV)/.installed
 	$(BIN)/python scripts/build_plugin.py --repository "$(REPOSITORY)" --email "$(EMAIL)"

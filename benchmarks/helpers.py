@@ -43,12 +43,12 @@ def make_fractional(landscape: Path, out: Path) -> None:
         shutil.copyfile(landscape / name, out / name)
 
 
-def make_trees(target: Path, count: int = 5_000_000) -> None:
-    """Synthetic trees of twelve species on plots of 25, with a third of the heights missing."""
+def make_trees(target: Path) -> None:
+    """Synthetic trees of twelve species on plots of 25, a third without height; as named."""
     import pyarrow as pa
     import pyarrow.csv
 
-    rng = np.random.default_rng(1)
+    rng, count = np.random.default_rng(1), int(target.stem.removeprefix("trees-"))
     names = ["Picea abies", "Pinus sylvestris", "Fagus sylvatica", "Quercus robur", "Abies alba"]
     names += ["Betula pendula", "Douglas fir", "larch", "ash", "alder", "Tilia cordata", "rowan"]
     dbh = (7 + 22 * rng.weibull(1.6, count)).round(1)
@@ -95,10 +95,6 @@ def make_finer(landscape: Path, out: Path) -> None:
 def make_tenfold(layer: Path, target: Path) -> None:
     frame = pyogrio.read_dataframe(layer, use_arrow=True)
     pyogrio.write_dataframe(frame.loc[frame.index.repeat(10)], target, use_arrow=True)
-
-
-def make_tenfold_trees(target: Path) -> None:
-    make_trees(target, 50_000_000)
 
 
 def make_outlines(landscape: Path, out: Path) -> None:

@@ -45,8 +45,8 @@ def bench_stands(landscape: Path, work: Path, rounds: int) -> None:
     compare("stands, beside only reading and writing the layer", commands, work, rounds)
 
 
-def bench_trees(work: Path, rounds: int) -> None:
-    table, ours = work / "trees.csv", work / "geobiomass" / "o.csv"
+def bench_trees(work: Path, rounds: int, count: int) -> None:
+    table, ours = work / f"trees-{count}.csv", work / "geobiomass" / "o.csv"
     if not table.exists():
         in_child("make_trees", table)
     command = trees_command(table, ours.parent)
@@ -61,7 +61,7 @@ def bench_trees(work: Path, rounds: int) -> None:
     compare("trees, beside only reading and writing the table", commands, work, rounds)
 
 
-def bench_soil(landscape: Path, work: Path, rounds: int) -> None:
+def bench_soil(landscape: Path, work: Path, rounds: int, stands: int) -> None:
     zones, warmth = landscape / "regions.gpkg", work / "temperature.tif"
     in_child("make_temperature", landscape, warmth)
     rest = ["--turnover=south", "--mortality=0.3", "--amplitude=12", "--precipitation=600"]
@@ -71,7 +71,7 @@ def bench_soil(landscape: Path, work: Path, rounds: int) -> None:
         commands[name] = [*command, *rest, "--temperature", temperature]
         measure(commands[name], work / name)
     compare("soil in the steady state, beside the carbon map", commands, work, rounds)
-    subprocess.run(list(map(str, script("soil_years.py"))), check=True)
+    subprocess.run(list(map(str, script("soil_years.py", stands))), check=True)
 
 
 def main() -> None:
@@ -90,9 +90,9 @@ def main() -> None:
     if "stands" in options.only:
         bench_stands(landscape, work, rounds)
     if "trees" in options.only:
-        bench_trees(work, rounds)
+        bench_trees(work, rounds, options.side**2 // 20)
     if "soil" in options.only:
-        bench_soil(landscape, work, rounds)
+        bench_soil(landscape, work, rounds, options.side**2 // 1000)
     if "help" in options.only:
         commands = {"geobiomass": [*GEOBIOMASS, "--help"], "python": [sys.executable, "-c", ""]}
         compare("--help, beside starting Python", commands, work, 10)

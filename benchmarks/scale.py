@@ -41,8 +41,9 @@ def main() -> None:
     if "zones" in options.only:
         both("map, by zones", lambda path, out: map_command(landscape, path, out), *layers)
     if "trees" in options.only:
-        usual = made(work / "trees.csv", "make_trees")
-        both("trees, by rows", trees_command, usual, made(work / "50m.csv", "make_tenfold_trees"))
+        counts = (options.side**2 // 20, options.side**2 // 2)
+        tables = (made(work / f"trees-{count}.csv", "make_trees") for count in counts)
+        both("trees, by rows", trees_command, *tables)
     if "vertices" in options.only:
         folder = made(work / f"outlines-{options.side}", "make_outlines", landscape)
         commands = {

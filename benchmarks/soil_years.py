@@ -1,4 +1,4 @@
-"""100 years of Yasso07 for 100,000 stands, beside a loop over scipy.linalg.expm.
+"""100 years of Yasso07 beside a loop over scipy.linalg.expm: soil_years.py STANDS.
 
 Every stand has a climate of its own, so no work is shared. The loop takes one exponential for each
 stand and size of litter, and then steps through the years. Both give each year's total.
@@ -15,7 +15,7 @@ from scipy.linalg import expm
 import geobiomass
 from geobiomass.methods.soil import Soil
 
-STANDS, YEARS = 100_000, 100
+STANDS, YEARS = int(sys.argv[1]), 100
 
 
 def looped(soil: Soil, inflow: np.ndarray, responses: np.ndarray) -> np.ndarray:

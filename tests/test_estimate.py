@@ -290,3 +290,11 @@ def test_designs_that_cannot_be_used(options, message):
     }
     with pytest.raises(InputError, match=message):
         estimate(plots, **options)
+
+
+def test_a_plot_that_strays_into_a_large_region_is_pointed_out():
+    plots = layer(*shapely.centroid([cell_box(x, 0, x + 1, 1) for x in range(5)]), v=range(5))
+    regions = layer(cell_box(0, 0, 4, 1), cell_box(4, 0, 40, 1), name=["Home", "Next"])
+    assert "Next: over 20 times" in str(
+        geobiomass.estimate(plots, value="v", regions=regions).warnings
+    )

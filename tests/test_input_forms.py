@@ -38,6 +38,7 @@ def volume_on(volume, **options):
         ("[dm]", "m", 0.1),
         ("1,000 m3/yr", "m³", 1000),
         ("mill. m³", "m³", 1e6),
+        ("million m3", "m³", 1e6),
         ("km²", "ha", 100),
         ("ft3/ac", "m³/ha", 0.0699725),
         ("kg/m3", "t/m³", 0.001),

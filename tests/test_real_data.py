@@ -189,3 +189,33 @@ def test_soil_at_pallas_leaves_out_the_mires(real, tmp_path):
     carbon = cells(tmp_path / "carbon_t_ha.tif")
     assert ((carbon > 0) == (mapped & (site == 1))).all()
     assert result.totals["peat_ha"] == approx((mapped & (site > 1)).sum() * 0.0256)
+
+
+def test_the_forest_centres_own_geopackage(real):
+    path = real / "fi_metsakeskus_stands" / "SMK_source.gpkg"
+    joins = {"table": f"{path}::treestratum", "via": f"{path}::treestand", "via_on": "treestandid"}
+    found = geobiomass.stands(
+        path,
+        **joins,
+        on="standid",
+        where="type = 2",
+        area="area",
+        duplicates="sum",
+        model="factors",
+        **{"wood_density": 1, "bef": 1},
+    )
+    assert found.totals["agb_t"] == approx(1284.9, abs=0.05), "the check sum of volume"
+
+
+def test_lukes_simulated_trees(real):
+    folder, common = real / "fi_luke_tree_biomass", {"country": "FI", "species_codes": "fi"}
+    mela = geobiomass.trees(
+        folder / "biomassat_MELA_3.csv", species="ipl", components="stump", **common
+    )
+    columns = {"species": "puulaji", "dbh": "LPM", "height": "Pituus"}
+    motti = geobiomass.trees(folder / "MOTTI_biomassat.csv", **columns, **common)
+    parts = mela.data[["runko", "kuori", "elavat oksat", "lehdet", "kuolleet oksat"]]
+    pines = mela.data.query("ipl == 1 and kanto > 0.005")
+    assert (pines.stump_kg / pines.kanto).median() == approx(1000, rel=0.005), "the same equation"
+    assert 1.07 < mela.totals["agb_t"] / parts.to_numpy().sum() < 1.09, "the gap in the manual"
+    assert motti.totals["agb_t"] == approx(mela.totals["agb_t"], rel=1e-4)

@@ -12,11 +12,11 @@ _SIZES = {
 _SYMBOLS = {name: (kind, size) for kind, sizes in _SIZES.items() for name, size in sizes.items()}
 _MULTIPLES = {"": 1, "thousand": 1e3, "million": 1e6, "mill.": 1e6, "mio": 1e6, "mio.": 1e6}
 _WRITTEN = re.compile(
-    r"(?P<times>[\d.]*|thousand|million|mill\.|mio\.?)(?P<top>[a-z]+?[23]?)(?P<carbon>c?)"
+    r"(?P<times>thousand|million|mill\.|mio\.?|[\d.]*)(?P<top>[a-z]+?[23]?)(?P<carbon>c?)"
     r"(?:/(?P<over>[a-z]+[23]?)|(?P<inverse>ha|m)-(?P<power>[123]))?(?:/(?:yr|year|a))?"
 )
 _PLAIN = str.maketrans("¹²³⁻", "123-", " ^()[]\u00a0")
-_OTHERS = ("a", "y", "yr", "yrs", "year", "years", "%", "°c", "1/ha", "n/ha", "trees/ha", "/ha")
+_OTHERS = ("a", "yr", "yrs", "years", "%", "°c", "1/ha", "n/ha", "trees/ha", "/ha")
 
 
 class Unit(NamedTuple):

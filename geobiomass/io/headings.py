@@ -44,8 +44,10 @@ def _has_number(cells: Row) -> bool:
 
 
 def _holds_units(row: Row, later: Sequence[Row]) -> bool:
-    """It has no number, and a unit above a column of numbers."""
-    return not _has_number(row) and any(
-        is_unit(cell) and _has_number([each[i] for each in later if len(each) > i])
+    """It has no number, and a third of what it has above columns of numbers are units."""
+    above = [
+        cell
         for i, cell in enumerate(row)
-    )
+        if cell.strip(" -") and _has_number([each[i] for each in later if len(each) > i])
+    ]
+    return not _has_number(row) and 3 * sum(map(is_unit, above)) >= max(len(above), 1)

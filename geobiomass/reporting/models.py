@@ -111,14 +111,19 @@ def equation_lines(equations: Equations) -> list[str]:
 def _table(name: str, table: ClassTable) -> list[str]:
     sign = ">=" if table.lower_included else ">"
     lines = [f"  {name}, by {' and '.join(table.by)}" + " (* few plots)" * bool(table.few_plots)]
-    if len(table.by) == 2:
-        lines.append(" " * 12 + "".join(f"{f'{sign} {x:g}':<9}" for x in table.limits[1]))
-    for row, (limit, values) in enumerate(zip(table.limits[0], table.rows, strict=True)):
-        cells = (
+    limits = [[f"{sign}{limit:g}" for limit in each] for each in table.limits]
+    rows = [
+        [
             ("-" if math.isnan(value) else f"{value:g}") + "*" * ((row, col) in table.few_plots)
             for col, value in enumerate(values)
-        )
-        lines.append(f"    {f'{sign} {limit:g}':<8}" + "".join(f"{cell:<9}" for cell in cells))
+        ]
+        for row, values in enumerate(table.rows)
+    ]
+    if len(table.by) == 1:
+        classes = (f"{limit}:\u00a0{row[0]}" for limit, row in zip(limits[0], rows, strict=True))
+        return [*lines, _wrap("    " + ", ".join(classes), 4).replace("\u00a0", " ")]
+    for first, cells in zip(["", *limits[0]], [limits[1], *rows], strict=True):
+        lines.append(f"    {first:<8}" + "".join(f"{cell:<9}" for cell in cells))
     return [line.rstrip() for line in lines]
 
 

@@ -56,7 +56,9 @@ def totals_table(record: Record) -> Cells:
 
 def groups_table(record: Record) -> Cells:
     whole = [{"group": "all"} | record["totals"]] * (record["tool"] == "estimate")
-    return cells_of([*whole, *record.get("groups", [])], group_columns(record))
+    rows = [*whole, *sorted(record.get("groups", []), key=lambda row: row.get("n") == 0)]
+    inside = all((row.get("outside_ha") or 0) < 0.005 for row in rows)
+    return cells_of(rows, [c for c in group_columns(record) if c != "outside_ha" or not inside])
 
 
 def basis_of(record: Record) -> list[str]:
@@ -65,6 +67,7 @@ def basis_of(record: Record) -> list[str]:
     if "estimator" in method:
         fit = f"; R² {amount(method['r2'])}" if "r2" in method else ""
         lines.append(f"{counted(totals['n'], 'plot')}, {method['estimator']}{fit}")
+        lines += ["The error is that of sampling alone"] * (totals.get("combined_se") is None)
     elif "dead_trees" in totals:
         line = f"{counted(totals['trees'], 'living tree')} with a value"
         line += f", {totals['dead_trees']:,} dead" * bool(totals["dead_trees"])

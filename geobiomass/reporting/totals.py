@@ -6,9 +6,9 @@ from typing import Any
 from geobiomass.catalogue.quantities import Z95, describe
 
 Record = dict[str, Any]
-_MASSES = ("group", "valid_ha", "nodata_ha", "peat_ha", "carbon_t_ha", "carbon_t", "carbon_t_se")
+_MASSES = ("group", "valid_ha", "nodata_ha", "peat_ha", "outside_ha", "carbon_t_ha", "carbon_t")
 _GROUP_COLUMNS = {
-    "zonal": ("group", "valid_ha", "nodata_ha", "mean", "total"),
+    "zonal": ("group", "valid_ha", "nodata_ha", "outside_ha", "mean", "total"),
     "estimate": (
         *("group", "n", "mean", "se", "model_se", "u95_pct", "area_ha", "total"),
         *("total_se", "total_combined_se", "flags"),
@@ -53,7 +53,7 @@ class Total:
 
 
 def group_columns(record: Record) -> tuple[str, ...]:
-    return _GROUP_COLUMNS.get(record["tool"], (*_MASSES, "carbon_u95_pct"))
+    return _GROUP_COLUMNS.get(record["tool"], (*_MASSES, "carbon_t_se", "carbon_u95_pct"))
 
 
 def totals_of(record: Record) -> list[Total]:

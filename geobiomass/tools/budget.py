@@ -61,6 +61,7 @@ def budget(
             advanced=True,
         ),
     ] = None,
+    where: shared.Where = None,
     regions: Annotated[
         shared.TableSource | None,
         Option("layer", "Regions", "The regions' polygons, to join the results to.", "LAYER"),

@@ -59,6 +59,8 @@ def compare(
     climate: shared.Climate = None,
     table: shared.Table = None,
     on: shared.On = None,
+    via: shared.Via = None,
+    via_on: shared.ViaOn = None,
     where: shared.Where = None,
     roots: shared.Roots = None,
     carbon_fraction: shared.CarbonFraction = None,

@@ -38,6 +38,26 @@ On = Annotated[
         syntax="Where the names differ, write LAYER_COLUMN=TABLE_COLUMN.",
     ),
 ]
+Via = Annotated[
+    TableSource | None,
+    Option(
+        "table",
+        "Linking table",
+        "A table between the stands and the inventory table, whose rows take on its columns.",
+        "FILE",
+        advanced=True,
+    ),
+]
+ViaOn = Annotated[
+    Names,
+    Option(
+        "names",
+        "Key of the linking table",
+        "The column, or columns, by which the inventory table's rows find theirs in it.",
+        "KEY[,KEY]",
+        advanced=True,
+    ),
+]
 Where = Annotated[
     str | None,
     Option(

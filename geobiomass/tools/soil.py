@@ -133,6 +133,8 @@ def soil(
     ] = None,
     table: shared.Table = None,
     on: shared.On = None,
+    via: shared.Via = None,
+    via_on: shared.ViaOn = None,
     where: shared.Where = None,
     dbh_unit: shared.DbhUnit = None,
     height_unit: shared.HeightUnit = None,

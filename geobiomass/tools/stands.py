@@ -38,6 +38,8 @@ def stands(
     climate: shared.Climate = None,
     table: shared.Table = None,
     on: shared.On = None,
+    via: shared.Via = None,
+    via_on: shared.ViaOn = None,
     where: shared.Where = None,
     by: design.By = None,
     regions: design.Regions = None,

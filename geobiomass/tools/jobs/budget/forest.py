@@ -32,6 +32,7 @@ class Converted:
 def convert(run: Run, stock: Stock, volumes: Volumes) -> Converted:
     options, classes = run.options, stock.classes
     shared = run.shared_options("stands") | {"layer": "", "volume": None, "draws": None}
+    shared |= {"regions": None}
     step = run.child("stands", **shared)
     measured = {"volume", "age", *["site_index"] * bool(classes["site_index"].any())}
     chooser = PartsChooser(step, measured.__contains__)

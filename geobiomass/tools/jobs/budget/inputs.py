@@ -17,6 +17,7 @@ from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.soil.setup import in_the_north
 from geobiomass.tools.jobs.tables.classes import NO_LABEL, Classes, number_groups
 from geobiomass.tools.jobs.tables.columns import Columns
+from geobiomass.tools.jobs.tables.join import apply_where
 from geobiomass.tools.jobs.tables.keys import plain_keys
 from geobiomass.tools.jobs.tables.years import years_in
 
@@ -52,7 +53,7 @@ class Stock:
 
 def read_inventories(run: Run) -> Stock:
     options = run.options
-    table = run.read_table("inventories", options.inventories)
+    (table,) = apply_where(run, [run.read_table("inventories", options.inventories)])
     columns = Columns(run, [table], table)
     year = years_in(table, columns.find("year", options.year, _USUAL["year"])[1])
     frame = pd.DataFrame(

@@ -51,7 +51,11 @@ class SpeciesReader:
         if self._otherwise is None:
             coded = any(re.search(r"\d", v) and self.taxon(v) is None for v in unknown)
             how = "Say what each means with --species-codes, such as "
-            how += "1=pine,2=spruce or fi" if coded else f"'{unknown[0]}=pine'"
+            how += (
+                f"CODE=pine,CODE=oak, or {self._lists_at_hand()}"
+                if coded
+                else f"'{unknown[0]}=pine'"
+            )
             raise InputError(
                 f"{place} has species that cannot be computed: {described}. {how}; or give "
                 "--unknown-species skip, or a species to stand in for them."
@@ -60,6 +64,11 @@ class SpeciesReader:
         outcome = f"computed as {stand_in.name}" if stand_in else "left blank"
         self._run.warn(f"{place}: {outcome}: {described}.")
         return found | dict.fromkeys(unknown, self._otherwise)
+
+    def _lists_at_hand(self) -> str:
+        country = (getattr(self._run.options, "country", None) or "").lower()
+        own = [name for name in built_in_code_lists() if name[:2] == country]
+        return f"a list ({listing(own or built_in_code_lists())})"
 
     def meaning(self, value: str) -> str:
         return self._codes.get(_code(value), value)
@@ -126,6 +135,9 @@ class SpeciesReader:
             next((found[0] for name in names if (found := table.find_any([name]))), None)
             for names in (_CODE_COLUMNS, _NAME_COLUMNS)
         ]
+        for place, word in enumerate(("code", "name")):  # as in IFNCODE and IFNNAME
+            alike = (column for column in table.columns if word in column.lower())
+            columns[place] = columns[place] or next(alike, None)
         if None in columns:
             raise InputError(
                 f"{table.name} needs the columns 'code' and 'species', and has "

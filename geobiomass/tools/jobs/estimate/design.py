@@ -14,10 +14,11 @@ from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.shapes.overlay import Plane
 from geobiomass.tools.jobs.shapes.points import points_from, polygon_of, positions
 from geobiomass.tools.jobs.tables.classes import NO_LABEL, Classes, number_groups, parse_classes
-from geobiomass.tools.jobs.tables.groups import REGION
+from geobiomass.tools.jobs.tables.groups import REGION, region_names
 from geobiomass.tools.jobs.tables.keys import key_numbers, plain_keys
 
 _AREA_SOURCES = ("total_area", "expansion", "strata_areas", "forest_map", "raster")
+_SPARSE = 20
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ def read_design(run: Run, plots: Table) -> Design:
                 "A total is the mean x the region's whole area. If the plots sample only its "
                 "forest, give the forest's area with --forest-map, --raster or --expansion."
             )
+            _warn_of_strays(run, regions, frame[REGION].to_numpy()[counts], parts[AREA].to_numpy())
     if forest_map:
         mapped = [c for c in classes if c.name not in own], [n for n in numeric if n not in own]
         survey = forest_map.survey(plots, regions, *mapped)
@@ -135,6 +137,19 @@ def read_design(run: Run, plots: Table) -> Design:
             "name fields of a --forest-map or a --raster."
         )
     return design
+
+
+def _warn_of_strays(run: Run, regions: Table, region: np.ndarray, hectares: np.ndarray) -> None:
+    """A few plots that fall just over a border would stand for the whole of the next region."""
+    plots = np.bincount(region + 1, minlength=len(regions) + 1)[1:]
+    each = hectares / np.maximum(plots, 1)
+    usual = np.median(each[region[region >= 0]])
+    if len(sparse := np.flatnonzero((plots > 0) & (each > _SPARSE * usual))):
+        run.warn(
+            f"{listing(region_names(regions)[sparse])}: over {_SPARSE} times the usual area for "
+            "each plot. If those plots only strayed over a border, the totals are wrong: leave "
+            "those regions out of the layer."
+        )
 
 
 class _Names:

@@ -8,7 +8,7 @@ from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.soil.setup import soil_of
 from geobiomass.tools.result import Result
 
-_OF_STANDS = ("table", "on", "where", "key")
+_OF_STANDS = ("table", "on", "via", "via_on", "where", "key")
 _OF_CELLS = ("zones", "layers", "resample", "scheduler")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from geobiomass.catalogue.quantities import option_name
 from geobiomass.errors import InputError
 from geobiomass.io.table import Table
 from geobiomass.io.write_table import to_frame
@@ -16,7 +17,7 @@ from geobiomass.tools.jobs.shapes.overlay import grouped
 from geobiomass.tools.jobs.stands.inventory import compute_stands
 from geobiomass.tools.jobs.tables.flag_summary import record_row_flags
 from geobiomass.tools.jobs.tables.groups import group_table, record_species
-from geobiomass.tools.jobs.tables.join import Rows, apply_where, join
+from geobiomass.tools.jobs.tables.join import Rows, apply_where, join, linked
 from geobiomass.tools.jobs.tables.results import (
     flag_column,
     mass_columns,
@@ -86,10 +87,12 @@ def read_stands(run: Run) -> tuple[Table, Rows]:
     options = run.options
     layer = run.read_table("layer", options.layer, geometry=True)
     if options.table is not None:
-        table, layer = apply_where(run, [run.read_table("table", options.table), layer])
+        table, layer = apply_where(
+            run, [linked(run, run.read_table("table", options.table)), layer]
+        )
         return layer, join(run, layer, table)
-    if options.on:
-        raise InputError("--on is the key for joining a table. Give that with --table.")
+    for name in filter(run.given, ("on", "via", "via_on")):
+        raise InputError(f"{option_name(name)} is for joining a table. Give that with --table.")
     (layer,) = apply_where(run, [layer])
     return layer, Rows(len(layer), np.arange(len(layer)), None, layer, np.zeros(len(layer), "u4"))
 

@@ -15,6 +15,7 @@ from geobiomass.tools.jobs.tables.results import with_joined, with_results
 
 REGION = "<region>"  # among labels, the column of the regions' rows
 _GROUPS_RECORDED = 200
+_NO_NAMES = ("flags", "model", "error_sources", "n", "trees")  # of results
 
 
 def group_table(
@@ -61,16 +62,15 @@ def record_species(run: Run, names: Iterable[str], carbon: Any, key: str = "carb
 
 
 def region_names(regions: Table) -> np.ndarray:
-    """For people: the first column of text that tells the regions apart, else their positions."""
-    for column in (c for c in regions.columns if c not in ("flags", "model", "error_sources")):
-        if pa.types.is_string(regions.data[column].type) or pa.types.is_large_string(
-            regions.data[column].type
-        ):
+    """For people: the first column that tells the regions apart, text before whole numbers."""
+    names = [f"{regions.position_word} {each}" for each in regions.positions]
+    found = []
+    for column, kind in zip(regions.columns, regions.data.schema.types, strict=True):
+        usable = pa.types.is_integer(kind) or kind in (pa.string(), pa.large_string())
+        if usable and column not in (*_NO_NAMES, regions.id_column):
             texts = regions.texts(column).to_pylist()
-            if (
-                None not in texts
-                and len(set(texts)) == len(texts)
-                and not regions.has_numbers(column)
-            ):
-                return np.array(texts, object)
-    return np.array([f"{regions.position_word} {each}" for each in regions.positions], object)
+            if None not in texts and len(set(texts)) == len(texts):
+                if not regions.has_numbers(column):
+                    return np.array(texts, object)
+                found.append([f"{column} {text}" for text in texts])
+    return np.array(found[0] if found else names, object)

@@ -11,7 +11,8 @@ from geobiomass.io.table import Table
 from geobiomass.io.where import parse_where
 from geobiomass.methods.flags import Flag
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.tables.keys import Side, key_columns, key_numbers, spelled
+from geobiomass.tools.jobs.tables.keys import Side, key_columns, key_numbers, rows_by_key, spelled
+from geobiomass.tools.jobs.tables.results import with_joined
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,30 @@ def rows_where(run: Run, tables: Sequence[Table]) -> list[np.ndarray]:
     return kept
 
 
+def linked(run: Run, table: Table) -> Table:
+    """The table with the columns of --via."""
+    if run.given("via") != run.given("via_on"):
+        raise InputError("--via and --via-on go together. Give both.")
+    if not run.given("via"):
+        return table
+    link = run.read_table("via", run.options.via)
+    sides = key_columns(run.options.via_on, table, link, "--via-on")
+    of_table, of_link = key_numbers(*sides)
+    row = rows_by_key(sides[1], of_link, "--via-on", of_table)
+    if len(lacking := np.flatnonzero(row < 0)):
+        run.warn(f"{link.name} has no row for {spelled(sides[0], lacking)} of {table.name}.")
+    return with_joined(table, link, row, "_via", sides[1][1])
+
+
 def join(run: Run, layer: Table, table: Table) -> Rows:
     if not run.options.on:
         shared = [column for column in layer.columns if table.find(column)]
         both = f" Both have: {listing(shared)}." if shared else ""
         raise InputError(f"--table needs --on, the key that joins it to the layer.{both}")
-    layer_keys, table_keys = key_columns(run.options.on, layer, table, "--on")
+    try:
+        layer_keys, table_keys = key_columns(run.options.on, layer, table, "--on")
+    except InputError as error:
+        raise InputError(f"{error} If a third table links the two, give it with --via.") from None
     left, right = key_numbers(layer_keys, table_keys)
     order = np.argsort(right, kind="stable")
     first, last = (np.searchsorted(right[order], left, side) for side in ("left", "right"))

@@ -7,6 +7,7 @@ from timing import (
     compare,
     in_child,
     map_command,
+    measure,
     parse_options,
     stands_command,
     trees_command,
@@ -21,17 +22,33 @@ def made(target: Path, function: str, *inputs: Path) -> Path:
     return target
 
 
+def on_cluster(command: list[object], work: Path) -> None:
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **local) as cluster:
+        found = measure([*command, "--scheduler", cluster.scheduler_address], work / "cluster")
+    size = (work / "cluster" / "carbon_t_ha.tif").stat().st_size / 1e6
+    print(
+        f"\nOn two worker processes: {found.seconds:.1f} s for a map of {size:.0f} MB. The client "
+        f"took {found.processor_seconds:.1f} s of processor time and {found.megabytes:.0f} MB."
+    )
+
+
 def main() -> None:
-    options = parse_options(__doc__, ("cells", "stands", "zones", "trees", "vertices"))
+    options = parse_options(__doc__, ("cells", "cluster", "stands", "zones", "trees", "vertices"))
     work, landscape = options.work, options.landscape
 
     def both(title: str, command_of, usual: Path, tenfold: Path) -> None:
         pairs = zip(SIZES, (usual, tenfold), strict=True)
         compare(title, {n: command_of(path, work / n) for n, path in pairs}, work, options.rounds)
 
-    if "cells" in options.only:
+    if {"cells", "cluster"} & set(options.only):
         finer = made(work / f"finer-{options.side}", "make_finer", landscape)
         regions = landscape / "regions.gpkg"
+    if "cluster" in options.only:
+        on_cluster(map_command(finer, regions, work / "cluster"), work)
+    if "cells" in options.only:
         both("map, by cells", lambda path, out: map_command(path, regions, out), landscape, finer)
     if {"stands", "zones"} & set(options.only):
         stands = landscape / "stands.gpkg"

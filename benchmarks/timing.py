@@ -20,6 +20,7 @@ MODEL = ["--model", "lehtonen2004-age"]
 class Timing:
     seconds: float
     megabytes: float
+    processor_seconds: float
 
 
 def script(name: str, *arguments: object) -> list[object]:
@@ -36,7 +37,8 @@ def measure(command: list[object], out: Path) -> Timing:
     seconds = time.perf_counter() - started
     if status:
         sys.exit(f"Failed: {' '.join(map(str, command))}")
-    return Timing(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return Timing(seconds, megabytes, usage.ru_utime + usage.ru_stime)
 
 
 def compare(title: str, commands: dict[str, list[object]], work: Path, rounds: int) -> None:

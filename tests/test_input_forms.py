@@ -218,7 +218,7 @@ def test_odd_geometry(tmp_path, raster, extension):
     assert geobiomass.zonal(raster("r", np.ones((4, 4))), path).totals["total"] == approx(5)
 
 
-@pytest.mark.parametrize("crs", [CRS, "EPSG:4326", "EPSG:4258"])
+@pytest.mark.parametrize("crs", [CRS, "EPSG:4326", "EPSG:4258", "EPSG:3857"])
 def test_swapped_axes_are_named(raster, crs):
     stands = hectare_stands(volume=[100]).to_crs(crs)
     assert volume_in(stands) == approx(100, rel=1e-3)

@@ -55,7 +55,7 @@ def looks_swapped(crs: pyproj.CRS, bounds: Any) -> bool:
     """
     if (use := area_of_use(crs)) is None:
         return False
-    west, south, east, north = _EUROPE if crs.is_geographic and use.west < -179 else use.bounds
+    west, south, east, north = _EUROPE if use.west < -179 else use.bounds
     x, y = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
     to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
     lon, lat = np.array(to_degrees.transform([x, y], [y, x]))

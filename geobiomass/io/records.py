@@ -1,8 +1,9 @@
-"""Reading a run's record, and the options with which to repeat it."""
+"""Run records as files: their format, finding and reading them, and the paths in them."""
 
 import contextlib
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -108,3 +109,18 @@ def recorded_options(record: dict[str, Any]) -> dict[str, Any]:
         return name + equals + os.fspath(Path(record["working_directory"], path))
 
     return {name: anchored(value) for name, value in record["options"].items()}
+
+
+def as_json(value: Any) -> Any:
+    """The value as JSON can hold it."""
+    if isinstance(value, float):
+        return float(value) if abs(value) < float("inf") else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    if hasattr(value, "columns"):
+        return "data frame"
+    return as_json(value.item()) if hasattr(value, "item") else str(value)

@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import threading
+from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,7 +44,7 @@ def find_source(given: str | os.PathLike[str]) -> Source:
     return Source(path, part or None)
 
 
-def sha256(path: Path) -> str:
+def _sha256(path: Path) -> str:
     digest = hashlib.sha256()
     # Large reads, so that a thread doing this seldom waits for the interpreter.
     buffer = bytearray(min(1 << 24, path.stat().st_size + 1))
@@ -50,3 +52,17 @@ def sha256(path: Path) -> str:
         while count := file.readinto(buffer):
             digest.update(memoryview(buffer)[:count])
     return digest.hexdigest()
+
+
+def sha256_in_background(path: Path) -> Future[str]:
+    """On a daemon thread, so that a run that fails does not wait for it."""
+    future: Future[str] = Future()
+
+    def work() -> None:
+        try:
+            future.set_result(_sha256(path))
+        except OSError as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return future

@@ -11,7 +11,6 @@ from geobiomass.methods.soil import POOLS, Soil
 from geobiomass.methods.understorey import ABOVE
 
 KINDS = ("pine", "spruce", "broadleaf")
-IPCC_POOLS = ("agb", "bgb", *POOLS)
 
 _ABOVE = len(litter.ABOVE_GROUND)
 

@@ -5,7 +5,6 @@ import datetime
 import json
 import os
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
@@ -17,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 from geobiomass._version import __version__
 from geobiomass.errors import GeobiomassWarning, InputError
 from geobiomass.io.outputs import Outputs
-from geobiomass.io.records import RECORD_FORMAT, RECORD_VERSION, made_by, report_name
-from geobiomass.io.sources import Source, find_source, sha256
+from geobiomass.io.records import RECORD_FORMAT, RECORD_VERSION, as_json, made_by, report_name
+from geobiomass.io.sources import Source, find_source, sha256_in_background
 from geobiomass.tools.declaration import declared_tools, with_defaults
 from geobiomass.tools.result import Result
 
@@ -39,7 +38,7 @@ class Run:
             "tool": tool,
             "created": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
             "working_directory": str(Path.cwd()),
-            "options": {k: _plain(v) for k, v in vars(options).items() if k != "progress"},
+            "options": {k: as_json(v) for k, v in vars(options).items() if k != "progress"},
             "inputs": [],
             "models": [],
             "method": {},
@@ -91,7 +90,7 @@ class Run:
         paths = [path.absolute() for path in (source.files() if files is None else files)]
         for path in paths:
             if path not in self._checksums:
-                self._checksums[path] = _in_background(sha256, path)
+                self._checksums[path] = sha256_in_background(path)
         entry = {"role": role, "source": str(source), "files": paths}
         if entry not in self.record["inputs"]:
             self.record["inputs"].append(entry)
@@ -233,7 +232,7 @@ class Run:
             "python": sys.version.split()[0],
             **{name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules},
         }
-        self.record = _plain(self.record)
+        self.record = as_json(self.record)
 
     def result(
         self, make_data: Callable[[], Any] | None, tables: Mapping[str, Any] | None = None
@@ -242,32 +241,3 @@ class Run:
         for message in self.record["warnings"]:
             warnings.warn(message, GeobiomassWarning, stacklevel=4)
         return Result(self.record, make_data, tables)
-
-
-def _in_background(function: Callable[[Path], str], path: Path) -> Future[str]:
-    """On a daemon thread, so that a run that fails does not wait for it."""
-    future: Future[str] = Future()
-
-    def work() -> None:
-        try:
-            future.set_result(function(path))
-        except OSError as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    return future
-
-
-def _plain(value: Any) -> Any:
-    """The value as JSON can hold it."""
-    if isinstance(value, float):
-        return float(value) if abs(value) < float("inf") else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if hasattr(value, "columns"):
-        return "data frame"
-    return _plain(value.item()) if hasattr(value, "item") else str(value)

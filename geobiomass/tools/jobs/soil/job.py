@@ -20,6 +20,8 @@ def run_soil(options: SimpleNamespace) -> Result:
     of_cells = options.layer is None
     for name in filter(run.given, _OF_STANDS if of_cells else _OF_CELLS):
         raise InputError(f"{option_name(name)} is not for {'rasters' if of_cells else 'stands'}.")
+    if not of_cells and (options.resume or options.cog):
+        raise InputError("--resume and --cog are for rasters. Leave them out.")
     if options.peat is None:
         run.warn(
             "All land is taken as mineral soil, which Yasso is for. Mask peatland with --peat."

@@ -93,13 +93,31 @@ class CellPredictor:
         table, key, whole, absent = keyed
         reasons = blank_reasons(self.method.blank_out_of_range)
         short = key // np.uint32(table.volumes) if table.proportional else key
-        sums = np.zeros(len(self.method.recipes) - SKIPPED_SPECIES)
-        first = np.array(self.recipes or [0]) - SKIPPED_SPECIES
-        own = np.zeros(0, np.int16) if recipe is None else recipe
-        cells, looked_up = (whole, absent, hectares.ravel(), own), (short, table.factors, key)
-        _sum_strata(*cells, *looked_up, table.flags, reasons, first, tuple(values), flags, sums)
+        _sum_strata(
+            whole, absent, short, table.factors, key, table.flags, reasons, tuple(values), flags
+        )
+        sums = self._by_recipe(values, whole, recipe, short, table, hectares)
         terms_of_cells = table.terms.of_strata(short, whole) if table.terms else None
-        return CellPrediction(values, flags, terms_of_cells, sums[-SKIPPED_SPECIES:])
+        return CellPrediction(values, flags, terms_of_cells, sums)
+
+    def _by_recipe(
+        self,
+        values: np.ndarray,
+        volumes: tuple[np.ndarray, ...],
+        recipe: np.ndarray | None,
+        key: np.ndarray,
+        table: _Table,
+        hectares: np.ndarray,
+    ) -> np.ndarray:
+        sums, area = np.zeros(len(self.method.recipes)), hectares.ravel()
+        if recipe is not None:
+            _sum_by_recipe(values[0], values[1], recipe, area, sums)
+            return sums
+        for stratum, (own, volume) in enumerate(zip(self.recipes or (), volumes, strict=True)):
+            if own >= 0:
+                factors, stride = table.factors[stratum * len(values) :], len(volumes) * len(values)
+                sums[own] += _stratum_biomass(values[0], volume, key, factors, stride, area)
+        return sums
 
     def _evaluate(
         self,
@@ -248,23 +266,18 @@ def _add_to_key(
 def _sum_strata(
     volumes: tuple[np.ndarray, ...],
     absent: np.ndarray,
-    hectares: np.ndarray,
-    recipes: np.ndarray,
     factor_key: np.ndarray,
     factors: np.ndarray,
     key: np.ndarray,
     table_flags: np.ndarray,
     reasons: int,
-    slots: np.ndarray,
     values: tuple[np.ndarray, ...],
     flags: np.ndarray,
-    sums: np.ndarray,
 ) -> None:
     # Tuples have their length at compile time, so the inner loops unroll. Unsigned indices
     # spare the check for negative ones.
-    strata, quantities, column = len(volumes), len(values), -1
+    strata, quantities = len(volumes), len(values)
     for cell in range(len(key)):
-        column = column + 1 if column + 1 < len(hectares) else 0
         if absent[cell]:
             flags[cell] = RASTER_NODATA if absent[cell] == strata else _MISSING_INPUT
             for q in range(quantities):
@@ -284,9 +297,34 @@ def _sum_strata(
                 place = (first + np.uint64(s)) * np.uint64(quantities) + np.uint64(q)
                 total += np.float32(volumes[s][cell]) * factors[place]
             values[q][cell] = np.float32(np.nan) if raised & reasons else total
-        if not raised & reasons:
-            own, area = recipes[cell] if len(recipes) else 0, hectares[np.uint64(column)]
-            for s in range(strata):
-                place = (first + np.uint64(s)) * np.uint64(quantities)
+
+
+@numba.njit(nogil=True, cache=True, fastmath={"reassoc"})
+def _stratum_biomass(
+    agb: np.ndarray,
+    volume: np.ndarray,
+    key: np.ndarray,
+    factors: np.ndarray,
+    stride: int,
+    hectares: np.ndarray,
+) -> float:
+    total = 0.0
+    for start in range(0, len(key), len(hectares)):
+        for column in range(len(hectares)):
+            cell = np.uint64(start + column)
+            if agb[cell] == agb[cell]:
+                place = np.uint64(key[cell]) * np.uint64(stride)
                 per_m3 = factors[place] + factors[place + np.uint64(1)]
-                sums[np.uint64(slots[s] + own)] += volumes[s][cell] * area * per_m3
+                total += np.float32(volume[cell]) * per_m3 * hectares[column]
+    return total
+
+
+@numba.njit(nogil=True, cache=True)
+def _sum_by_recipe(
+    agb: np.ndarray, bgb: np.ndarray, recipe: np.ndarray, hectares: np.ndarray, sums: np.ndarray
+) -> None:
+    for start in range(0, len(recipe), len(hectares)):
+        for column in range(len(hectares)):
+            cell = np.uint64(start + column)
+            if recipe[cell] >= 0 and agb[cell] == agb[cell]:
+                sums[recipe[cell]] += (agb[cell] + bgb[cell]) * hectares[column]

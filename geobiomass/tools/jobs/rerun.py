@@ -67,12 +67,13 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
         return {key: pair for key, pair in pairs.items() if not _same(*pair)}
 
     changed = differing(contents(old), contents(new))
+    was, is_now = _figures(old), _figures(new)
     versions = differing(old["versions"], new["versions"])
     return {
         "created": old["created"],
         "changed_inputs": [{"role": role, "source": source} for role, source in changed],
         "versions": {name: pair for name, pair in versions.items() if all(pair)},
-        "totals": differing(_figures(old), _figures(new)),
+        "totals": differing(was, {name: is_now.get(name) for name in was}),
     }
 
 

@@ -58,7 +58,9 @@ class Field:
         self.joined, self.joined_word = option["joined"].upper(), option["joined"]
 
     def parameters(self) -> Iterator[Any]:
-        yield QgsProcessingParameterString(self.name, self.label, self.default, optional=True)
+        yield QgsProcessingParameterString(
+            self.name, self.label, self.default, False, self.optional
+        )
 
     def values(self, form: Form) -> list[Any]:
         """Each becomes one use of the option."""
@@ -223,7 +225,8 @@ class TableColumns(Field):
 
 class OwnColumns(Field):
     def parameters(self) -> Iterator[Any]:
-        yield _field(self.name, self.label, "INPUT", several=self.option["kind"] == "own_columns")
+        several = self.option["kind"] == "own_columns"
+        yield _field(self.name, self.label, "INPUT", several, self.optional)
 
     def values(self, form: Form) -> list[Any]:
         return form.fields(self.name)
@@ -249,14 +252,17 @@ class Attribute(Field):
                 yield advanced(_field(name, label, "INPUT"), name != self.name)
         if self.option["named"]:
             yield from map(advanced, self._further_species())
+        mostly_constant = (self.option["metavar"] or "").startswith("VALUE")  # as the climate is
         if self.option["kind"].endswith("anywhere"):
-            yield _field(f"INPUT_{self.name}", f"{self.label} in the layer", "INPUT")
+            in_layer = _field(f"INPUT_{self.name}", f"{self.label} in the layer", "INPUT")
+            yield advanced(in_layer, mostly_constant)
         if self.joined:
             label = f"{self.label} in the {self.joined_word}"
             in_table = _field(f"{self.joined}_{self.name}", label, self.joined)
             yield advanced(in_table, self._is_raster)
         label = f"{self.label}: one value for all"
-        yield advanced(QgsProcessingParameterString(f"{self.name}_CONSTANT", label, optional=True))
+        constant = QgsProcessingParameterString(f"{self.name}_CONSTANT", label, optional=True)
+        yield advanced(constant, not mostly_constant)
 
     def _further_species(self) -> Iterator[Any]:
         name, label = f"{self.name}_OTHERS", f"{self.label} of further species"
@@ -324,9 +330,9 @@ def _raster_inputs(name: str, label: str, optional: bool) -> Iterator[Any]:
     yield advanced(QgsProcessingParameterBand(f"{name}_BAND", f"{label}: band", None, name, True))
 
 
-def _field(name: str, label: str, parent: str, several: bool = False) -> Any:
+def _field(name: str, label: str, parent: str, several: bool = False, optional: bool = True) -> Any:
     return QgsProcessingParameterField(
-        name, label, parentLayerParameterName=parent, allowMultiple=several, optional=True
+        name, label, parentLayerParameterName=parent, allowMultiple=several, optional=optional
     )
 
 

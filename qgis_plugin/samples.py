@@ -20,8 +20,11 @@ _OPENED = {
     "rasters/volume_birch.tif": "Sample birch volume (m³/ha)",
     "rasters/volume_pine.tif": "Sample pine volume (m³/ha)",
     "rasters/volume_spruce.tif": "Sample spruce volume (m³/ha)",
+    "tables/drain.csv": "Sample drain",
+    "tables/inventories.csv": "Sample inventories",
     "tables/strata.csv": "Sample strata",
     "tables/trees.csv": "Sample trees",
+    "tables/weather.csv": "Sample weather",
     "vectors/plots.gpkg": "Sample plots",
     "vectors/regions.gpkg": "Sample regions",
     "vectors/stands.gpkg": "Sample stands",
@@ -51,8 +54,8 @@ class LoadSamples(Algorithm):
     def shortHelpString(self) -> str:
         return (
             "Opens a small synthetic landscape to try the tools on: stands with their species "
-            "strata, plots with their trees, regions, and rasters of volume and age. Every value "
-            "in it is made up.\n"
+            "strata, plots with their trees, regions, rasters of volume and age, and the tables "
+            "of a budget. Every value in it is made up.\n"
             f"The folder also gets further rasters, and {EXAMPLE_MODEL} to open in "
             "the Model Designer. Files that are there already are kept."
         )

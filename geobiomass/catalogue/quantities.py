@@ -88,6 +88,7 @@ M2_PER_HA = 10_000
 CO2_PER_CARBON = 44 / 12
 DEFAULT_CARBON_FRACTION = 0.5
 Z95 = 1.959963984540054
+LEAST_VOLUME = 1.0  # m³/ha; bare land has no ratio of mass to volume, so it takes this one's
 HIGHEST_CARBON_T_HA = 20_000  # deep peat holds a few thousand
 
 

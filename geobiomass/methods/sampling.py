@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from geobiomass.methods.uncertainty import Z95
+from geobiomass.catalogue.quantities import Z95
 
 _ROUNDING = 1e-12
 

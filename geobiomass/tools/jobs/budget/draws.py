@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from geobiomass.catalogue.quantities import Z95
 from geobiomass.catalogue.soil import parameters
 from geobiomass.errors import InputError, listing
 from geobiomass.methods.budget import KINDS, Forest, Weather, budget, with_whole
 from geobiomass.methods.growing_stock import Drain, Inventories, Volumes, yearly_volumes
 from geobiomass.methods.litter import PARTS
 from geobiomass.methods.soil import LOG_DIAMETER, Soil
-from geobiomass.methods.uncertainty import SCATTER, UNKNOWN, Z95, Draws
+from geobiomass.methods.uncertainty import SCATTER, UNKNOWN, Draws
 from geobiomass.tools.jobs.budget.forest import Converted, scaled_biomass
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.soil.setup import stated_parameters

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geobiomass.catalogue.quantities import LEAST_VOLUME
 from geobiomass.errors import InputError
 from geobiomass.methods import understorey
 from geobiomass.methods.budget import KINDS, Forest
@@ -18,8 +19,6 @@ from geobiomass.tools.jobs.budget.inputs import Stock
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.soil.setup import PartsChooser, turnover_of
 from geobiomass.tools.jobs.tables.flag_summary import record_row_flags
-
-_LEAST_VOLUME = 1.0  # m³/ha; bare land has no ratio of mass to volume, so it takes this one's
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def convert(run: Run, stock: Stock, volumes: Volumes) -> Converted:
         raise InputError("A budget cannot skip a species. Give --unknown-species one to stand in.")
 
     count, turnover = len(classes), turnover_of(run)
-    density = np.maximum(volumes.stock / np.where(volumes.area > 0, volumes.area, 1), _LEAST_VOLUME)
+    density = np.maximum(volumes.stock / np.where(volumes.area > 0, volumes.area, 1), LEAST_VOLUME)
     parts, rates = np.empty((*density.shape, len(PARTS))), np.empty((count, len(PARTS)))
     ground, flags = np.empty((count, len(understorey.GROUPS))), np.zeros(density.shape, np.uint32)
     terms = []

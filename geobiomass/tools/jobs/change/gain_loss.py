@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from geobiomass.catalogue.quantities import VARIABLES, option_name
+from geobiomass.catalogue.quantities import LEAST_VOLUME, VARIABLES, option_name
 from geobiomass.errors import InputError, counted
 from geobiomass.io.table import Table
 from geobiomass.methods.equations import Recipe, Scope
@@ -23,7 +23,6 @@ from geobiomass.tools.jobs.tables.join import Rows
 from geobiomass.tools.jobs.uncertainty.stated import draws_of
 
 _HIGHEST = {"increment": 100, "fellings": 5000, "removals": 5000, "losses": 5000}  # m³/ha a year
-_LEAST_VOLUME = 1.0  # bare land has no ratio of mass to volume, so it takes that of this volume
 
 
 def gain_loss(run: Run) -> Changes:
@@ -43,7 +42,7 @@ def gain_loss(run: Run) -> Changes:
         | ({"area": "area_ha"} if by_column else {}),
     )
     columns = Columns(run, [table], table)
-    volume = np.maximum(columns.numbers("volume", options.volume), _LEAST_VOLUME)
+    volume = np.maximum(columns.numbers("volume", options.volume), LEAST_VOLUME)
     stocked = replace(table, data=table.data.append_column("<volume>", pa.array(volume)))
     rows = Rows(len(table), np.arange(len(table)), None, stocked, np.zeros(len(table), "u4"))
     computed = compute_stands(step, rows, table.place)

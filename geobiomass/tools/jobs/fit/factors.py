@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geobiomass.catalogue.quantities import Z95
 from geobiomass.errors import InputError, listing
 from geobiomass.io.table import Table
 from geobiomass.methods.factors import Factor, expansion_factor, products
@@ -89,7 +90,7 @@ def fit_factors(
     fitted.predictions.append(
         pd.DataFrame(about | {"observed": whole, "predicted": predicted * volume})
     )
-    half = 1.96 * tables["rse"].ravel()[cell] / 100
+    half = Z95 * tables["rse"].ravel()[cell] / 100
     curves = {"observed": whole / volume, "predicted": predicted}
     curves |= {"mean_low": predicted * (1 - half), "mean_high": predicted * (1 + half)}
     variable = classes[0].name if classes else "volume"

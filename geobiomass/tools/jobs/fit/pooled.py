@@ -8,7 +8,7 @@ import pandas as pd
 from geobiomass.catalogue import zianis
 from geobiomass.catalogue.choosing import Setting, ranked
 from geobiomass.catalogue.model import Equations, Model
-from geobiomass.catalogue.quantities import TREE_OUTPUTS
+from geobiomass.catalogue.quantities import TREE_OUTPUTS, Z95
 from geobiomass.catalogue.registry import built_in_models, load_model, model_ids
 from geobiomass.catalogue.species import Taxon, find_taxon, taxon_names
 from geobiomass.errors import InputError, listing, suggestion
@@ -112,7 +112,7 @@ def _pool(run: Run, points: pd.DataFrame, taxon: Taxon, result: str, fitted: Fit
         | {"between_equations_pct": between}
     )
     fitted.predictions.append(pd.DataFrame(about | dict(points.items()) | {"predicted": predicted}))
-    spread = np.exp(1.96 * between / 100)
+    spread = np.exp(Z95 * between / 100)
     curves = {
         "observed": y,
         "predicted": predicted,

@@ -51,7 +51,7 @@ def record_zones(run: Run, zones: Table, results: Mapping[str, Any]) -> None:
     """The first of those that have a value."""
     shown = np.flatnonzero(results["valid_ha"] > 0)[:_GROUPS_RECORDED]
     own = {name: each[shown] for name, each in results.items() if isinstance(each, np.ndarray)}
-    record_groups(run, region_names(zones.take(shown)), own)
+    record_groups(run, region_names(replace(zones, geometry=None).take(shown)), own)
 
 
 def record_species(run: Run, names: Iterable[str], carbon: Any, key: str = "carbon_t") -> None:

@@ -41,7 +41,8 @@ def main() -> None:
 
     def both(title: str, command_of, usual: Path, tenfold: Path) -> None:
         pairs = zip(SIZES, (usual, tenfold), strict=True)
-        compare(title, {n: command_of(path, work / n) for n, path in pairs}, work, options.rounds)
+        commands = {name: command_of(path, work / name) for name, path in pairs}
+        compare(title, commands, work, options.rounds, warm=True)
 
     if {"cells", "cluster"} & set(options.only):
         finer = made(work / f"finer-{options.side}", "make_finer", landscape)

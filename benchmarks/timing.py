@@ -41,14 +41,19 @@ def measure(command: list[object], out: Path) -> Timing:
     return Timing(seconds, megabytes, usage.ru_utime + usage.ru_stime)
 
 
-def compare(title: str, commands: dict[str, list[object]], work: Path, rounds: int) -> None:
+def compare(
+    title: str, commands: dict[str, list[object]], work: Path, rounds: int, warm: bool = False
+) -> None:
     """Run the commands in turn, so that all meet the same machine."""
     timings: dict[str, list[Timing]] = {name: [] for name in commands}
+    first = next(iter(commands))
     for _ in range(rounds):
+        if warm:  # or the large run, which empties the page cache, would slow the small one
+            measure(commands[first], work / first)
         for name, command in commands.items():
             timings[name].append(measure(command, work / name))
     print(f"\n{title}\n\n| | seconds | range | peak MB | time / the first |\n" + "| --- " * 5 + "|")
-    ours = statistics.median(timing.seconds for timing in next(iter(timings.values())))
+    ours = statistics.median(timing.seconds for timing in timings[first])
     for name, runs in timings.items():
         seconds = [timing.seconds for timing in runs]
         median, peak = statistics.median(seconds), max(timing.megabytes for timing in runs)

@@ -304,11 +304,11 @@ class TestIds:
         )
 
 
-@pytest.mark.parametrize("share", [1, 0.5])
-def test_totals_by_species(raster, share):
-    """Pine has 0.52 t above ground for each m³, and spruce 0.62. Halves are not looked up."""
+@pytest.mark.parametrize(("share", "outside"), [(1, "flag"), (0.5, "flag"), (0.5, "blank")])
+def test_totals_by_species(raster, share, outside):
+    """Pine has 0.52 t above ground for each m³, and spruce 0.62."""
     pine, spruce = np.array([[101, 0, 50, -1], [0, 201, 50, 7]])[:, None] * share
-    options = {"model": "sweden-constant", "roots": 0, "missing": -share}
+    options = {"model": "sweden-constant", "roots": 0, "missing": -share, "out_of_range": outside}
     table = pd.DataFrame({"id": [1, 2, 3, 3], "species": ["pine", "spruce"] * 2})
     table["volume"] = np.array([101, 201, 50, 50]) * share
     for forest in (
@@ -323,3 +323,16 @@ def test_totals_by_species(raster, share):
         found = geobiomass.map(**forest, **options).record["species"]
         expected = {"Picea": 251 * 0.31 * share, "Pinus": 151 * 0.26 * share}
         assert {each["species"]: each["carbon_t"] for each in found} == approx(expected)
+
+
+@pytest.mark.parametrize("formula", ["0.7 * volume", "0.7 * volume + max(volume - 250.2, 0)"])
+def test_fractions_beside_a_models_limits(raster, tmp_path, formula):
+    (tmp_path / "m.toml").write_text(
+        'format_version = 1\nid = "m"\nroots = 0\n[[equations]]\nspecies = ["any"]\n'
+        f'range = {{ volume = [10.5, 250.5] }}\nformulas.agb = "{formula}"\n'
+    )
+    volumes = np.array([0, 0.25, 10.25, 10.75, 250.25, 250.75, 251.5])
+    geobiomass.map(volume=raster("v", [volumes]), model=tmp_path / "m.toml", output=tmp_path / "o")
+    expected = 0.7 * volumes + ("max" in formula) * np.maximum(volumes - 250.2, 0)
+    assert cells(tmp_path / "o/agb_t_ha.tif")[0] == approx(expected)
+    assert (cells(tmp_path / "o/flags.tif")[0] & 4).tolist() == [0, 4, 4, 0, 0, 4, 4]

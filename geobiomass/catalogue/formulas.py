@@ -44,6 +44,26 @@ class Formula:
     def evaluate(self, value_of: Callable[[str], Any]) -> Any:
         return _evaluate(self.tree, value_of)
 
+    def degree(self, degree_of: Callable[[str], float]) -> float:
+        """The power to which it is proportional in some variable; NaN if there is none.
+
+        >>> parse_formula("v * exp(age) + v^2 / v").degree({"v": 1, "age": 0}.get)
+        1.0
+        """
+        return _degree(self.tree, degree_of)
+
+
+def _degree(node: _Node, degree_of: Callable[[str], float]) -> float:
+    if not isinstance(node, tuple):
+        return float(degree_of(node)) if isinstance(node, str) else 0.0
+    function, degrees = node[0], [_degree(operand, degree_of) for operand in node[1:]]
+    if function in (np.multiply, np.divide):
+        return degrees[0] + degrees[1] * (1 if function is np.multiply else -1)
+    if function is np.power and isinstance(node[2], float):
+        return degrees[0] * node[2]
+    kept = degrees[0] if function in (np.add, np.subtract, np.negative, np.positive) else 0.0
+    return kept if all(each == kept for each in degrees) else np.nan
+
 
 def _evaluate(node: _Node, value_of: Callable[[str], Any]) -> Any:
     if isinstance(node, tuple):

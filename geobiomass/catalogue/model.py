@@ -1,5 +1,6 @@
 """What a model is, once its file has been read and checked."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,6 +77,21 @@ class Equations:
                 elif name in self.tables:
                     pending += self.tables[name].by
         return used
+
+    def degree_in_volume(self, name: str) -> float:
+        """1 if it is proportional to the volume, as an input agb is taken to be; 0 if constant."""
+        found: dict[str, float] = {}
+
+        def degree(own: str) -> float:
+            if own in self.tables:
+                return math.nan if any(map(degree, self.tables[own].by)) else 0
+            if own not in self.formulas:
+                return own in ("volume", "agb")
+            if own not in found:
+                found[own] = self.formulas[own].degree(degree)
+            return found[own]
+
+        return degree(name)
 
 
 @dataclass(frozen=True)

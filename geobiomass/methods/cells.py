@@ -1,7 +1,8 @@
 """Biomass of raster cells.
 
 Forest maps mostly hold whole numbers. Then `predict` is run once on every combination of them,
-and a cell only looks its result up. Any other block goes through `predict` itself.
+and a cell only looks its result up. Volumes may be fractions if the model is a factor. Any other
+block goes through `predict` itself.
 """
 
 import math
@@ -64,6 +65,7 @@ class _Table:
     terms: TermTable | None  # per m³, by the same key
     # If so, factors and terms are not by stand volume, and are few enough to stay in the cache.
     proportional: bool
+    at_limit: np.ndarray  # the stand volumes whose flags differ from those of the one below
 
 
 class CellPredictor:
@@ -73,6 +75,7 @@ class CellPredictor:
         """`recipes` has one for each volume raster, or is None if each cell has its own."""
         self.method, self.recipes = method, recipes
         self._table: _Table | None = None
+        self._takes_fractions = method.is_proportional
 
     def __call__(
         self,
@@ -96,9 +99,44 @@ class CellPredictor:
         _sum_strata(
             whole, absent, short, table.factors, key, table.flags, reasons, tuple(values), flags
         )
+        if whole[0].dtype.kind == "f":
+            self._mend_flags(table, key, volumes, recipe, variables, flags)
         sums = self._by_recipe(values, whole, recipe, short, table, hectares)
         terms_of_cells = table.terms.of_strata(short, whole) if table.terms else None
         return CellPrediction(values, flags, terms_of_cells, sums)
+
+    def _mend_flags(
+        self,
+        table: _Table,
+        key: np.ndarray,
+        volumes: Sequence[Cells],
+        recipe: np.ndarray | None,
+        variables: dict[str, Any],
+        flags: np.ndarray,
+    ) -> None:
+        """Fractions were looked up by the next whole volume, which may lie across a limit."""
+        near_limit = table.at_limit.take(key % np.uint32(table.volumes))
+        index = np.flatnonzero(near_limit & (flags != RASTER_NODATA))
+        if len(index):
+            flags[index] = self._predict(volumes, recipe, variables, index).flags
+
+    def _predict(
+        self,
+        volumes: Sequence[Cells],
+        recipe: np.ndarray | None,
+        variables: dict[str, Any],
+        index: np.ndarray,
+    ) -> Prediction:
+        shared = {
+            name: cells.as_floats(index) if isinstance(cells, Cells) else cells
+            for name, cells in variables.items()
+        }
+        recipes = self.recipes if recipe is None else [recipe[index]]
+        batches = [
+            Strata(EACH_STAND, each, cells.as_floats(index), shared)
+            for each, cells in zip(recipes or (), volumes, strict=True)
+        ]
+        return predict(self.method, len(index), batches)
 
     def _by_recipe(
         self,
@@ -134,16 +172,7 @@ class CellPredictor:
         mapped = np.flatnonzero(~np.logical_and.reduce([cells.missing for cells in volumes]))
         for start in range(0, len(mapped), _CELLS_AT_ONCE):
             index = mapped[start : start + _CELLS_AT_ONCE]
-            shared = {
-                name: cells.as_floats(index) if isinstance(cells, Cells) else cells
-                for name, cells in variables.items()
-            }
-            recipes = self.recipes if recipe is None else [recipe[index]]
-            batches = [
-                Strata(EACH_STAND, each, cells.as_floats(index), shared)
-                for each, cells in zip(recipes or (), volumes, strict=True)
-            ]
-            result = predict(self.method, len(index), batches)
+            result = self._predict(volumes, recipe, variables, index)
             for target, found in zip((*values, flags), (*result.values, result.flags), strict=True):
                 target[index] = found.astype(target.dtype)
             if terms:
@@ -159,16 +188,19 @@ class CellPredictor:
         if len(volumes) > 1 and self.method.dominant:
             return None
         rasters = [cells for cells in variables.values() if isinstance(cells, Cells)]
-        whole = []
-        for cells in (*volumes, *rasters):
-            if (numbers := cells.as_whole_numbers()) is None:
-                return None
-            whole.append(numbers)
-        stand_volume = np.zeros(len(whole[0]), np.uint32)
+        whole: list[Any] = [cells.as_whole_numbers() for cells in (*volumes, *rasters)]
+        fractional = [numbers is None for numbers in whole]
+        if any(fractional[len(volumes) :]) or (any(fractional) and not self._takes_fractions):
+            return None
+        if any(fractional):
+            whole[: len(volumes)] = [each.values.astype(np.float32, copy=False) for each in volumes]
+        stand_volume: Any = np.zeros(len(whole[0]), np.float64 if any(fractional) else np.uint32)
         absent = np.zeros(len(whole[0]), np.uint8)
         for numbers, cells in zip(whole, volumes, strict=False):
-            stand_volume += numbers
+            stand_volume += cells.values if any(fractional) else numbers
             absent += cells.missing.view(np.uint8)
+        if any(fractional):
+            stand_volume = np.ceil(stand_volume).astype(np.uint32)
         table = self._table_for(int(stand_volume.max()), rasters, variables)
         if table is None:
             return None
@@ -213,6 +245,8 @@ class CellPredictor:
         ]
         factors = np.array([r.values.T / np.maximum(volume, 1)[:, None] for r in results])
         flags = np.array([result.flags for result in results])
+        at_limit = np.append(False, np.diff(flags.reshape(-1, sizes[0])).any(axis=0))
+        at_limit[1:2] = True
         if self.recipes is not None:
             factors, flags = factors.swapaxes(0, 1), flags.T
         factors = np.nan_to_num(factors)  # blanks are told by their flags
@@ -236,6 +270,7 @@ class CellPredictor:
             flags.astype(np.uint16, order="C").ravel(),
             terms and TermTable(*arrays[1:]),
             proportional,
+            at_limit,
         )
 
     def _tabulate_terms(self, results: list[Prediction], volume: np.ndarray) -> TermTable | None:

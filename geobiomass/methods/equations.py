@@ -60,6 +60,21 @@ class Recipe:
             used |= self.roots.used_by(["bgb"])
         return {name.removeprefix("unclamped_") for name in used} & set(MODEL_INPUTS["stand"])
 
+    def is_proportional(self, components: Sequence[str]) -> bool:
+        """Whether the masses and their errors are in proportion to the volume."""
+        needed = [(self.equations, name) for name in ("agb", "bgb", "biomass", *components)]
+        needed += [(self.roots, "bgb")] if isinstance(self.roots, Equations) else []
+        return all(
+            equations.degree_in_volume(name) == 1
+            for equations, name in needed
+            if name in equations.formulas
+        ) and all(
+            equations.degree_in_volume(name) == 0
+            for equations in self.equations_used()
+            for errors in equations.errors.values()
+            for name in errors.names
+        )
+
     def described(self, inputs: dict[str, Any]) -> dict[str, Any]:
         """The inputs as the formulas see them."""
         return inputs

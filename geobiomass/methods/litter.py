@@ -143,6 +143,10 @@ class LitterMethod(StandMethod):
     def quantities(self) -> tuple[str, ...]:
         return (*(f"sum_{n}" for n in range(len(self.litterfall.weights))), "understorey")
 
+    @property
+    def is_proportional(self) -> bool:
+        return False  # the understorey is not
+
     def of_pure_stands(self, recipe: AnyRecipe, inputs: dict[str, Any]) -> tuple[list[Any], Raised]:
         parts, raised = tree_parts(recipe, inputs)
         age = np.broadcast_to(inputs["age"], inputs[self.stock].shape)

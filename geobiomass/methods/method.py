@@ -38,6 +38,14 @@ class StandMethod:
         """What is predicted. The other totals follow from these by `complete`."""
         return ("agb", "bgb", *self.components)
 
+    @property
+    def is_proportional(self) -> bool:
+        """Whether the quantities per m³ are the same at every volume."""
+        return not (self.dominant or self.blank_out_of_range) and all(
+            isinstance(recipe, Recipe) and recipe.is_proportional(self.components)
+            for recipe in self.recipes
+        )
+
     def of_pure_stands(self, recipe: AnyRecipe, inputs: dict[str, Any]) -> tuple[list[Any], Raised]:
         """The quantities, in t/ha."""
         return recipe.stands(self.components, inputs)

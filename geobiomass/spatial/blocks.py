@@ -64,7 +64,6 @@ def run_blocks_on_cluster(
 ) -> None:
     """The same tasks on the workers of a dask.distributed scheduler. Only their results return."""
     try:
-        import cloudpickle
         import distributed
     except ImportError:
         raise InputError(
@@ -78,7 +77,7 @@ def run_blocks_on_cluster(
         warnings.filterwarnings("ignore", "Sending large graph")
         _check_workers(client, address)
         # A task and not scattered data, so that it is made again if its worker dies.
-        shared = client.submit(cloudpickle.loads, cloudpickle.dumps(work), pure=False)
+        shared = client.submit(lambda: work, pure=False)
         pending: deque[Any] = deque()
         ahead = _AHEAD * sum(client.nthreads().values())
         try:

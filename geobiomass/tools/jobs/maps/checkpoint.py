@@ -42,7 +42,7 @@ class Checkpoint:
             self._run.warn("No stopped run has these inputs and options, so this one began anew.")
             return
         try:
-            with np.load(stage / CHECKPOINT, allow_pickle=False) as saved:
+            with np.load(stage / CHECKPOINT) as saved:
                 self._saved = dict(saved)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             self._run.warn("The stopped run's checkpoint is damaged, so this one began anew.")

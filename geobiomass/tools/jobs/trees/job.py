@@ -97,8 +97,9 @@ def _results(
         results = _tree_results(run, trees, tree_se)
         totals = {name: np.array([run.record["totals"][f"{name}_t"]]) for name in TOTALS}
         total = Uncertain(totals, of_total, chooser.carbon_fraction, chooser.stated)
-        record_uncertainty(run, total, "t", errors.models)
-        _record_species(run, trees, 1.0, "carbon_t")
+        if np.isfinite(totals["carbon"]).all():
+            record_uncertainty(run, total, "t", errors.models)
+            _record_species(run, trees, 1.0, "carbon_t")
         return results, None, 0
     stems = by_plot.stems(trees.dbh)
     off_plot = (plot < 0) | ((stems == 0) & bool(run.options.circles))
@@ -246,9 +247,10 @@ def _tree_results(run: Run, trees: Trees, further: dict[str, Any]) -> dict[str, 
     results["flags"] = flag_column(trees.flags)
 
     computed = trees.living & ~np.isnan(trees.kilograms["agb"])
+    known = computed.any() or not trees.living.any()  # with no living tree, zero is the total
     totals = {"trees": int(computed.sum()), "dead_trees": int(trees.dead.sum())}
     run.record["totals"] |= totals | {
-        f"{name}_t": mass.sum(where=computed) / KG_PER_TONNE
+        f"{name}_t": mass.sum(where=computed) / KG_PER_TONNE if known else np.nan
         for name, mass in trees.kilograms.items()
     }
     carbon = np.where(trees.living, trees.kilograms["carbon"] / KG_PER_TONNE, 0)

@@ -84,6 +84,8 @@ MODEL_INPUTS = {
     "tree": ("dbh", "height", "crown_base", "basal_area", "wood_density"),
 }
 
+YASSO_VERSIONS = ("yasso05", "yasso07", "yasso15", "yasso20")
+
 M2_PER_HA = 10_000
 CO2_PER_CARBON = 44 / 12
 DEFAULT_CARBON_FRACTION = 0.5

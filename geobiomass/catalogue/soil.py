@@ -6,7 +6,6 @@ from typing import Any
 
 from geobiomass.catalogue.registry import tomllib
 
-YASSO_VERSIONS = ("yasso05", "yasso07", "yasso15", "yasso20")
 SITES = ("pine", "spruce", "spruce-mire", "pine-mire", "peatland-forest")
 
 

@@ -32,6 +32,10 @@ class Source:
         return [self.path, *(path for path in others if path.is_file() and path.stat().st_size)]
 
 
+def names_a_file(text: str) -> bool:
+    return os.path.lexists(text.partition("::")[0])
+
+
 def find_source(given: str | os.PathLike[str]) -> Source:
     text = os.fspath(given)
     name, _, part = (text, "", "") if os.path.lexists(text) else text.partition("::")

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.catalogue.soil import YASSO_VERSIONS, parameters
+from geobiomass.catalogue.quantities import YASSO_VERSIONS
+from geobiomass.catalogue.soil import parameters
 from geobiomass.errors import InputError
 
 RESPONSES = 3  # each pool's rate follows one of this many responses to the climate

@@ -67,3 +67,8 @@ def totals_from(agb: Any, bgb: Any, carbon_fraction: float) -> dict[str, Any]:
         "carbon": carbon,
         "co2e": carbon * CO2_PER_CARBON,
     }
+
+
+def totals_of_pools(pools: Sequence[Any]) -> dict[str, Any]:
+    carbon = sum(pools)
+    return {"carbon": carbon, "co2e": carbon * CO2_PER_CARBON}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated
 
+from geobiomass.catalogue.quantities import YASSO_VERSIONS
 from geobiomass.tools.declaration import Option
 from geobiomass.tools.options import Names, PathName, TableSource
 
@@ -19,7 +20,7 @@ Yasso = Annotated[
         "choice",
         "Soil model",
         "The version of Yasso. yasso05 is that of Liski et al. (2006).",
-        choices=("yasso05", "yasso07", "yasso15", "yasso20"),
+        choices=YASSO_VERSIONS,
     ),
 ]
 Turnover = Annotated[

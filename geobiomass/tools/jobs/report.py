@@ -20,6 +20,7 @@ from geobiomass.reporting.maps import Mapped, draw_map
 from geobiomass.reporting.page import render
 from geobiomass.spatial.polygons import clean, reproject
 from geobiomass.tools.declaration import tool_of
+from geobiomass.tools.jobs.run import RASTER_FORMATS
 from geobiomass.tools.jobs.tables.groups import region_names
 from geobiomass.tools.result import Result
 
@@ -28,8 +29,8 @@ _MAPPED: dict[str, tuple[str, ...]] = {
     "zonal": ("mean",),
     "estimate": ("mean",),
     "change": ("change_t_ha_yr",),
+    "budget": ("nbp_t_ha_yr",),
 }
-_MAPPED |= {"budget": ("nbp_t_ha_yr",)}
 _LAYERS = (".gpkg", ".parquet", ".geoparquet", ".geojson", ".fgb", ".shp")
 _CAPTIONS = {
     "series.png": "The yearly series of the whole forest.",
@@ -92,7 +93,7 @@ def _spelled(value: Any, joint: str = ", ") -> str:
 
 
 def _mapped(record: dict[str, Any], files: list[Path]) -> Mapped | None:
-    rasters = [p for p in files if p.suffix.lower() in (".tif", ".tiff")]
+    rasters = [p for p in files if p.suffix.lower() in RASTER_FORMATS]
     rasters = [p for p in rasters if p.stem not in ("flags", "state")]
     layers = [p for p in files if p.suffix.lower() in _LAYERS and p.stem != "state"]
     if rasters:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.catalogue.quantities import Z95
+from geobiomass.catalogue.quantities import Z95, option_name
 from geobiomass.catalogue.soil import parameters
 from geobiomass.errors import InputError, listing
 from geobiomass.methods.budget import KINDS, Forest, Weather, budget, with_whole
@@ -151,7 +151,7 @@ def _yasso_parameters(run: Run, draws: Draws, soil: Soil) -> dict[str, np.ndarra
 def omitted(run: Run, converted: Converted, soil: Soil) -> list[str]:
     """What the intervals leave out."""
     found = [
-        f"the error of {what} (--{name.replace('_', '-')})"
+        f"the error of {what} ({option_name(name)})"
         for name, what in _STATED.items()
         if not run.given(name)
     ]

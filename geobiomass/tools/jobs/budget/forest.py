@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geobiomass.catalogue.quantities import LEAST_VOLUME
+from geobiomass.catalogue.soil import parameters
 from geobiomass.errors import InputError
 from geobiomass.methods import understorey
 from geobiomass.methods.budget import KINDS, Forest
@@ -68,7 +69,8 @@ def convert(run: Run, stock: Stock, volumes: Volumes) -> Converted:
             f"{', '.join(map(str, classes.iloc[own, :3]))} has {density[year, own]:.0f} m³/ha, for "
             "which the model has no value, or is out of its range. Choose another model."
         )
-    flags |= np.where(classes["age"] > 200, np.uint32(Flag.AGE_CLAMPED), np.uint32(0))
+    oldest = parameters()["understorey_age"]["oldest"]
+    flags |= np.where(classes["age"] > oldest, np.uint32(Flag.AGE_CLAMPED), np.uint32(0))
     fraction = method.carbon_fraction
     forest = Forest(
         stock.inventories.region,

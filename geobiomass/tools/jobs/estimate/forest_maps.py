@@ -1,6 +1,5 @@
 """What a forest map, of polygons or rasters, says of the plots and of the whole area."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ import shapely
 from geobiomass.errors import InputError, listing
 from geobiomass.io.geotiff import GeoTiffWriter, Layout, Tiles
 from geobiomass.io.raster_reader import RasterReader
+from geobiomass.io.sources import names_a_file
 from geobiomass.io.table import Table
 from geobiomass.spatial.area import cell_hectares
 from geobiomass.spatial.classes import sum_by_class
@@ -81,7 +81,7 @@ class PolygonMap:
 class RasterMaps:
     def __init__(self, run: Run) -> None:
         self._run, options = run, run.options
-        named = split_named(options.raster, lambda text: os.path.lexists(text.partition("::")[0]))
+        named = split_named(options.raster, names_a_file)
         names = [name or Path(str(path).partition("::")[0]).stem for name, path in named]
         if len(set(map(str.casefold, names))) < len(names):
             raise InputError(f"--raster has a name twice: {listing(names)}. Write NAME=FILE.")

@@ -12,6 +12,7 @@ from geobiomass.catalogue.species import UNSPECIFIED
 from geobiomass.errors import InputError
 from geobiomass.io.raster_reader import RasterReader
 from geobiomass.io.rasters import Raster
+from geobiomass.io.sources import names_a_file
 from geobiomass.methods.cells import CellPrediction, CellPredictor, Cells
 from geobiomass.methods.flags import RASTER_NODATA
 from geobiomass.methods.input_errors import InputUncertainty, moved, stock_effect
@@ -40,7 +41,7 @@ class AttributeRasters(CellSource):
         self._run, options = run, run.options
         chooser = chooser_of(run, run.given)
         self._stock = stock = chooser.source.stock
-        named = stocks_by_species(run, stock, lambda text: os.path.lexists(text.partition("::")[0]))
+        named = stocks_by_species(run, stock, names_a_file)
         if named[0][1] is None:
             raise InputError(
                 f"Give the {VARIABLES[stock].label} with {option_name(stock)}, or a raster of "

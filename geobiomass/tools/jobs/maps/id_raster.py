@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.catalogue.quantities import CO2_PER_CARBON, HIGHEST_CARBON_T_HA, option_name
+from geobiomass.catalogue.quantities import HIGHEST_CARBON_T_HA, option_name
 from geobiomass.errors import InputError, counted, listing
 from geobiomass.io.raster_reader import RasterReader
 from geobiomass.io.table import Table
 from geobiomass.methods.cell_errors import TermTable
 from geobiomass.methods.flags import RASTER_NODATA, Flag
-from geobiomass.methods.method import StandMethod
+from geobiomass.methods.method import StandMethod, totals_of_pools
 from geobiomass.methods.model_errors import Term
 from geobiomass.methods.stands import Prediction
 from geobiomass.methods.uncertainty import RESERVED, UNKNOWN
@@ -77,9 +77,7 @@ class IdRaster(CellSource):
     def complete(self, values: Sequence[Any]) -> dict[str, Any]:
         if self._method:
             return self._method.complete(values)
-        carbon = sum(values)
-        pools = dict(zip(self.quantities, values, strict=True))
-        return {"carbon": carbon, "co2e": carbon * CO2_PER_CARBON} | pools
+        return totals_of_pools(values) | dict(zip(self.quantities, values, strict=True))
 
     def compute(self, window: Window, hectares: np.ndarray) -> Computed:
         codes, missing = whole_codes(self.readers[0], window)

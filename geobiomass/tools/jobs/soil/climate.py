@@ -1,6 +1,5 @@
 """The climate that Yasso needs, from constants, columns, rasters and a table of years."""
 
-import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from geobiomass.catalogue.quantities import option_name
 from geobiomass.errors import InputError, listing
 from geobiomass.io.raster_reader import RasterReader
 from geobiomass.io.rasters import Raster
+from geobiomass.io.sources import names_a_file
 from geobiomass.io.table import Table
 from geobiomass.methods.soil import Soil
 from geobiomass.spatial.coarse import cells_at, coarse_cells
@@ -110,7 +110,7 @@ class Climate:
             return [column]
         if (value := as_number(text)) is not None:
             return [value]
-        if not os.path.lexists(str(text).partition("::")[0]):
+        if not names_a_file(str(text)):
             raise InputError(
                 f"{option_name(name)} is '{text}', which is no number, column or file."
             )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.catalogue.quantities import VARIABLES
+from geobiomass.catalogue.quantities import VARIABLES, option_name
 from geobiomass.catalogue.soil import described, parameters
 from geobiomass.errors import InputError, listing
 from geobiomass.io.table import Table
@@ -28,9 +28,7 @@ def soil_of(run: Run) -> Soil:
     options = run.options
     unused = "log_diameter" if options.yasso == "yasso05" else "coarse_wood_rate"
     if run.given(unused):
-        raise InputError(
-            f"--{unused.replace('_', '-')} has no use in {options.yasso}. Leave it out."
-        )
+        raise InputError(f"{option_name(unused)} has no use in {options.yasso}. Leave it out.")
     for name in (options.yasso, "turnover", "understorey_age"):
         record_entry(run, described(name))
     soil = Soil(options.yasso, options.log_diameter or LOG_DIAMETER, stated_parameters(run))

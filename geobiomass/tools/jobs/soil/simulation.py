@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.catalogue.quantities import CO2_PER_CARBON
 from geobiomass.errors import InputError
 from geobiomass.methods.litter import Litterfall
+from geobiomass.methods.method import totals_of_pools
 from geobiomass.methods.soil import POOLS, Soil
 from geobiomass.tools.jobs.run import Run
 from geobiomass.tools.jobs.soil.climate import Climate, Climates
@@ -78,10 +78,7 @@ def quantities(period: Period) -> tuple[str, ...]:
 
 
 def complete(names: Sequence[str], values: Sequence[Any]) -> dict[str, Any]:
-    carbon = sum(values[: len(POOLS)])
-    return {"carbon": carbon, "co2e": carbon * CO2_PER_CARBON} | dict(
-        zip(names, values, strict=True)
-    )
+    return totals_of_pools(values[: len(POOLS)]) | dict(zip(names, values, strict=True))
 
 
 def simulate(

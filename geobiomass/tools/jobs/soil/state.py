@@ -22,13 +22,14 @@ STATE_VERSION = 1
 OF_STANDS, OF_CELLS = "state.parquet", "state.tif"
 TAG = "geobiomass_soil_state"
 
+_MODEL = ("yasso", "coarse_wood_rate", "log_diameter_cm")
 _PLACE = ("centre_x", "centre_y")
 
 
 def header(run: Run, period: Period, keys: list[str] | None = None) -> str:
     method = run.record["method"]
     about = {"format_version": STATE_VERSION, "year": period.end, "calendar": period.calendar}
-    model = {name: method.get(name) for name in ("yasso", "coarse_wood_rate", "log_diameter_cm")}
+    model = {name: method.get(name) for name in _MODEL}
     return json.dumps(about | model | {"unit": "t C/ha", "keys": keys or []})
 
 
@@ -49,7 +50,7 @@ def _checked(run: Run, path: Path, text: Any) -> dict[str, Any]:
         raise InputError(
             f"{path} has format version {about.get('format_version')}. Upgrade geobiomass."
         )
-    for name in ("yasso", "coarse_wood_rate", "log_diameter_cm"):
+    for name in _MODEL:
         if about[name] != run.record["method"].get(name):
             raise InputError(f"{path} was made with {name} = {about[name]}. Give the same again.")
     return about

@@ -48,13 +48,23 @@ class Columns:
         stated = stated_unit(self._run, variable)
         if not is_column and (value := constant(variable, given, stated)) is not None:
             return np.full(len(self._sources[0]), value)
-        source, column = self.find(variable, given, VARIABLES[variable].column_names, role)
-        stored = source.numbers(column, self._run.options.missing)
-        values = stored * source.factor_to(VARIABLES[variable].unit, column, stated)
-        for row in np.flatnonzero((values < 0) | (values > VARIABLES[variable].highest))[:1]:
-            raise implausible(variable, stored[row], source.place(row, column))
+        values = self.measured(variable, given, role)
         if variable == "dbh":
+            source, column = self.used[role or variable]
             check_mean_diameters(self._run, values, f"{source.name}, column {column}")
+        return values
+
+    def measured(
+        self, variable: str, given: Any, role: str | None = None, factor: float = 1
+    ) -> np.ndarray:
+        """A column in the variable's unit, times the factor, checked against what is possible."""
+        known = VARIABLES[variable]
+        source, column = self.find(variable, given, known.column_names, role)
+        stored = source.numbers(column, self._run.options.missing)
+        factor *= source.factor_to(known.unit, column, stated_unit(self._run, variable))
+        values = stored * factor
+        for row in np.flatnonzero((values < 0) | (values > known.highest))[:1]:
+            raise implausible(variable, stored[row], source.place(row, column))
         return values
 
     def numbers_or_constant(

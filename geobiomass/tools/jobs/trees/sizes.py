@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from geobiomass.catalogue.quantities import VARIABLES, option_name
+from geobiomass.catalogue.quantities import option_name
 from geobiomass.catalogue.species import Taxon
 from geobiomass.errors import InputError
 from geobiomass.methods.heights import fit_by_kin, level_by_plot
 from geobiomass.methods.trees import BREAST_HEIGHT, TreeRecipe
 from geobiomass.tools.jobs.run import Run
-from geobiomass.tools.jobs.tables.checks import implausible, stated_unit
 from geobiomass.tools.jobs.tables.columns import Columns
 
 # The medians of real inventories lie well inside these; a slip of a unit is tenfold.
@@ -27,7 +26,7 @@ def read_sizes(run: Run, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
         raise InputError("--dbh takes one column, or the two of a cross-calipered tree.")
     factor = 1 / np.pi if getattr(options, "girth", False) else 1
     calipers = [
-        _measured(run, columns, "dbh", given, factor, f"dbh_{number}" if number > 1 else "dbh")
+        columns.measured("dbh", given, f"dbh_{number}" if number > 1 else "dbh", factor)
         for number, given in enumerate(options.dbh or [None], 1)
     ]
     dbh = calipers[0]
@@ -43,20 +42,7 @@ def read_sizes(run: Run, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_heights(run: Run, columns: Columns, variable: str) -> np.ndarray:
-    return _measured(run, columns, variable, getattr(run.options, variable), 1, variable)
-
-
-def _measured(
-    run: Run, columns: Columns, name: str, given: Any, factor: float, role: str
-) -> np.ndarray:
-    variable = VARIABLES[name]
-    source, column = columns.find(name, given, variable.column_names, role)
-    raw = source.numbers(column, run.options.missing)
-    factor *= source.factor_to(variable.unit, column, stated_unit(run, name))
-    values = raw * factor
-    for row in np.flatnonzero((values < 0) | (values > variable.highest))[:1]:
-        raise implausible(name, raw[row], source.place(row, column))
-    return values
+    return columns.measured(variable, getattr(run.options, variable))
 
 
 def _check_magnitudes(options: Any, columns: Columns, dbh: np.ndarray, height: np.ndarray) -> None:

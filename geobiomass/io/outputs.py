@@ -87,9 +87,9 @@ class Outputs:
         try:
             if kind is None:
                 self._publish(self._stage)
+            if kind is None and self.fingerprint:  # what stopped runs left is of no more use
                 for stage in self.folder.glob(_STAGE + "*-" + "?" * len(self.fingerprint)):
-                    if self.fingerprint:  # what stopped runs left is of no more use
-                        shutil.rmtree(stage, ignore_errors=True)
+                    shutil.rmtree(stage, ignore_errors=True)
         finally:
             if kind is InputError or not self.staged(CHECKPOINT).exists():
                 shutil.rmtree(self._stage, ignore_errors=True)

@@ -69,26 +69,27 @@ def budget(
         "bgb": total(trees[..., _ABOVE:]) + total(ground[..., len(ABOVE) :]),
         **dict(zip(POOLS, np.moveaxis(pools, 2, 0), strict=True)),
     }
-    living, on_peat = (
-        total(trees) + total(ground),
-        total((shed + dead + left) * (1 - forest.mineral)[:, None]),
-    )
+    in_trees, in_ground = total(trees), total(ground)
+    on_peat = total((shed + dead + left) * (1 - forest.mineral)[:, None])
     gains = np.diff(pools, axis=0) - moved @ soil.in_pool  # without the land that came and went
-    npp = np.diff(living, axis=0) + total(shed) + total(withered) + total(dead) + total(felled)
-    rh = inflow.sum(axis=2) - gains.sum(axis=2) + on_peat
-    fluxes = {
+    biomass_change, removals = np.diff(in_trees + in_ground, axis=0), total(felled - left)
+    to_litter = {
         "litter_trees": total(shed),
         "litter_understorey": total(withered),
         "mortality": total(dead),
+    }
+    npp = sum(to_litter.values(), biomass_change) + total(felled)
+    rh = inflow.sum(axis=2) - gains.sum(axis=2) + on_peat
+    fluxes = to_litter | {
         "residues": total(left),
-        "removals": total(felled - left),
+        "removals": removals,
         "litter_on_peat": on_peat,
         "npp": npp,
         "rh": rh,
         "nep": npp - rh,
-        "nbp": npp - rh - total(felled - left),
+        "nbp": npp - rh - removals,
         "transfer": moved.sum(axis=2),
-        "biomass_change": np.diff(living, axis=0),
+        "biomass_change": biomass_change,
         **{f"{pool}_change": gains[..., number] for number, pool in enumerate(POOLS)},
     }
     drain = total(volumes.fellings + volumes.mortality)
@@ -101,8 +102,8 @@ def budget(
         "mortality_m3_yr": total(volumes.mortality),
         **{f"carbon_{name}_t": values for name, values in stocks.items()},
         "carbon_t": np.sum(list(stocks.values()), axis=0),
-        "carbon_trees_t": total(trees),
-        "carbon_understorey_t": total(ground),
+        "carbon_trees_t": in_trees,
+        "carbon_understorey_t": in_ground,
         "carbon_dead_t": state.sum(axis=2),
         "carbon_dead_without_transfers_t": apart.sum(axis=2),
         **{f"{name}_t_yr": values for name, values in fluxes.items()},

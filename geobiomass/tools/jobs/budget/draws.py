@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,13 @@ class Setup:
     spin_up: int
     transfer_density: float | None
 
+    @cached_property
+    def all_volumes(self) -> Volumes:
+        """From the first inventory of any region to the last."""
+        return yearly_volumes(self.inventories, self.drains, self.growth)
+
     def volumes(self) -> Volumes:
-        return yearly_volumes(self.inventories, self.drains, self.growth).during(self.years)
+        return self.all_volumes.during(self.years)
 
     def columns(self, forest: Forest, soil: Soil) -> dict[str, np.ndarray]:
         arguments = (self.weather, self.spin_up, self.transfer_density)

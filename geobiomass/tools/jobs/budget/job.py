@@ -11,7 +11,7 @@ from geobiomass.errors import InputError, listing
 from geobiomass.io.table import Table
 from geobiomass.io.write_table import to_frame
 from geobiomass.methods.budget import Weather
-from geobiomass.methods.growing_stock import Volumes, sums, yearly_volumes
+from geobiomass.methods.growing_stock import sums
 from geobiomass.methods.soil import Soil
 from geobiomass.methods.stock_change import SIGNS
 from geobiomass.reporting.budget import draw_flows, draw_series
@@ -149,7 +149,7 @@ def _weather(run: Run, soil: Soil, stock: Stock, places: Table, years: slice) ->
 
 
 def _check_volumes(run: Run, stock: Stock, setup: Setup) -> None:
-    volumes: Volumes = yearly_volumes(setup.inventories, setup.drains, setup.growth)
+    volumes = setup.all_volumes
     for name, drain, shared in zip(
         ("fellings", "mortality"), setup.drains, (volumes.fellings, volumes.mortality), strict=True
     ):

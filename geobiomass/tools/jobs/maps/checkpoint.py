@@ -23,20 +23,20 @@ _NO_BEARING = ("workers", "scheduler", "resume", "overwrite", "output", "report"
 
 class Checkpoint:
     def __init__(self, run: Run) -> None:
-        self._run, self._outputs = run, run.outputs
+        self._run = run
         self._saved: dict[str, np.ndarray] = {}
         self._every = float(os.environ.get(_EVERY, _SECONDS))
         self._due = time.monotonic() + self._every
         # A data frame cannot be told from another one, so its run cannot be continued.
-        self._possible = bool(self._outputs) and all(e["files"] for e in run.record["inputs"])
-        if self._outputs and self._possible:
+        self._outputs = run.outputs if all(e["files"] for e in run.record["inputs"]) else None
+        if self._outputs:
             self._outputs.fingerprint = _fingerprint(run)
         if run.options.resume:
             self._load()
         self.blocks = int(self._saved.get("blocks", 0))
 
     def _load(self) -> None:
-        if not (self._outputs and self._possible):
+        if not self._outputs:
             raise InputError("--resume needs an output folder, and inputs that are files.")
         if (stage := self._outputs.take_up()) is None:
             self._run.warn("No stopped run has these inputs and options, so this one began anew.")
@@ -58,7 +58,7 @@ class Checkpoint:
 
     def after_block(self, sums: MapSums, writers: Mapping[str, GeoTiffWriter]) -> None:
         self.blocks += 1
-        if not (self._outputs and self._possible) or (started := time.monotonic()) < self._due:
+        if not self._outputs or (started := time.monotonic()) < self._due:
             return
         arrays = sums.arrays() | {f"tiles {name}": w.secure() for name, w in writers.items()}
         arrays |= {

@@ -70,8 +70,9 @@ def make_maps(run: Run, source: CellSource, folder: Path | None) -> Result:
                 run.report_progress(0.35 + 0.6 * number / len(writers))
         table = _zone_results(run, source, zones, sums, folder) if zones else None
         tables = source.tables(sums.of_source)
-        for name, frame in tables.items() if folder else ():
-            write_frame(run, Path(folder or "", f"{name}.csv"), frame)
+        if folder:
+            for name, frame in tables.items():
+                write_frame(run, folder / f"{name}.csv", frame)
     return run.result((lambda: to_frame(table)) if table else None, tables)
 
 

@@ -168,9 +168,10 @@ class SoilCells(CellSource):
 
     def _steady(self, litter: np.ndarray, climates: Climates, blank: np.ndarray) -> np.ndarray:
         """The pools take the place of the last of the terms, just before the inflow."""
-        slowness = np.zeros((len(climates.mean()) + 1, len(POOLS), len(self._terms)), np.float32)
+        responses = climates.mean()
+        slowness = np.zeros((len(responses) + 1, len(POOLS), len(self._terms)), np.float32)
         for number, (pool, response, _) in enumerate(self._terms):
-            slowness[:-1, pool, number] = 1 / climates.mean()[:, response]
+            slowness[:-1, pool, number] = 1 / responses[:, response]
         slowness[-1] = np.nan
         _to_pools(
             litter,
